@@ -98,7 +98,17 @@ _HOMES = {
     "simulation.sweep": ["sweep"],
     "studies.attention": ["attend"],
 }
-_SUBPACKAGES = ["dynamics", "io", "models", "observability", "plot", "signals", "studies", "synchronization"]
+_SUBPACKAGES = [
+    "dynamics",
+    "io",
+    "models",
+    "observability",
+    "plot",
+    "reconstruction",
+    "signals",
+    "studies",
+    "synchronization",
+]
 
 if not TYPE_CHECKING:
     __getattr__, __dir__ = on_demand(__name__, _HOMES, _SUBPACKAGES)

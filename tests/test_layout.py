@@ -50,7 +50,7 @@ def forbidden_imports(source, part):
     # A result saves and draws itself, and loads the code for that only when it is asked to.
     excused = (
         {("io", True), ("plot", True)}
-        if part in ("simulation", "observability", "dynamics", "signals", "synchronization", "models")
+        if DEPTH["observability"] <= DEPTH[part] <= DEPTH["simulation"] or part == "models"
         else set()
     )
     barred = {"compiler"} if part in ("synchronization", "reconstruction") else set()

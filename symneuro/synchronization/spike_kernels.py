@@ -4,17 +4,15 @@ All trains lie in one array, train k from `offsets[k]` to `offsets[k + 1]`, with
 trains cut time into pieces, and piece k lies in interval i of the first and interval k - i of the second.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from symneuro.declaration.values import Reals
+from symneuro.signals.compiled import inlined, kernel
 
 Places = NDArray[np.uint64]
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Unsigned indices spare numba the test for negative ones.
 _ZERO, _ONE = np.uint64(0), np.uint64(1)
@@ -22,20 +20,7 @@ _ZERO, _ONE = np.uint64(0), np.uint64(1)
 _TINY = 1e-300
 
 
-def _kernel(function: Function) -> Function:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, njit(cache=True, **options)(function))
-    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return cast(Function, njit(**options)(function))
-
-
-def _helper(function: Function) -> Function:
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(Function, njit(error_model="numpy", **options)(function))
-
-
-@_helper
+@inlined
 def _merge(a: Reals, b: Reals, order: Places, near_a: Reals, near_b: Reals) -> int:
     """Count the pieces, note each one's interval of `a`, and each spike's distance to the other train."""
     spikes_a, spikes_b = np.uint64(len(a) - 2), np.uint64(len(b) - 2)
@@ -54,7 +39,7 @@ def _merge(a: Reals, b: Reals, order: Places, near_a: Reals, near_b: Reals) -> i
     return len(a) + len(b) - 3
 
 
-@_helper
+@inlined
 def _dissimilarity(
     timing: bool, a: Reals, b: Reals, near_a: Reals, near_b: Reals, i: Any, j: Any, time: float, later: float
 ) -> Any:
@@ -68,7 +53,7 @@ def _dissimilarity(
     return 2 * (offset_a * (length_b * scale) + offset_b * (length_a * scale)) * scale
 
 
-@_kernel
+@kernel
 def mean_distances(
     first: int, last: int, times: Reals, offsets: NDArray[np.int64], order: Places, near: Reals,
     timing: bool, start: float, stop: float, matrix: Reals,
@@ -89,7 +74,7 @@ def mean_distances(
             matrix[row, column] = matrix[column, row] = min(area / (stop - start), 1.0)
 
 
-@_kernel
+@kernel
 def add_profiles(
     first: int, last: int, times: Reals, offsets: NDArray[np.int64], order: Places, near: Reals,
     timing: bool, edges: Reals, ranks: NDArray[np.int64], changes: Reals, sums: Reals,
@@ -127,7 +112,7 @@ def add_profiles(
                     changes[edge, side] = 0.0
 
 
-@_kernel
+@kernel
 def count_coincidences(
     first: int, last: int, times: Reals, offsets: NDArray[np.int64], order: Places, near: Reals,
     windows: Reals, rounding: float, counts: NDArray[np.int64], partners: NDArray[np.int64], matrix: Reals,
