@@ -1,0 +1,167 @@
+"""Fourier series on the torus of a few phases, fitted to their velocities.
+
+A table of order K over d phases has the shape (2K + 1,) * d, and the wave exp(i l . phi) at index l + K.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symneuro.declaration.values import Reals
+
+Complexes: TypeAlias = NDArray[np.complex128]
+Integers: TypeAlias = NDArray[np.intp]
+
+_STENCIL = (3 / 4, -3 / 20, 1 / 60)
+_SAMPLES_A_CYCLE = 32
+_CHUNK = 512
+
+
+def velocities_of(phases: Reals, dt: float) -> tuple[Reals, Reals]:
+    """Unwrapped phases without three samples at each end, and their central differences of order 6."""
+    end = len(phases) - 3
+    slopes = sum(w * (phases[3 + k : end + k] - phases[3 - k : end - k]) for k, w in enumerate(_STENCIL, 1))
+    return phases[3:end], np.asarray(slopes) / dt
+
+
+def thinned(phases: Reals, dt: float, order: int) -> tuple[Reals, float]:
+    """As few of the samples as resolve the series, and their step. Thin first: a slope then loses nothing."""
+    fastest = float(np.abs(phases[-1] - phases[0]).max()) / (len(phases) - 1)
+    stride = max(int(math.tau / fastest / max(_SAMPLES_A_CYCLE, 8 * order)), 1) if fastest else 1
+    return phases[::stride], dt * stride
+
+
+def harmonics_of(phases: Reals, order: int) -> Reals:
+    """1, cos phi, sin phi, ..., sin(order phi), with the shape (phases, 2 order + 1, samples)."""
+    turn = np.exp(1j * phases.T)
+    waves, power = np.ones((phases.shape[1], 2 * order + 1, len(phases))), turn
+    for k in range(1, order + 1):
+        waves[:, 2 * k - 1], waves[:, 2 * k] = power.real, power.imag
+        power = power * turn
+    return waves
+
+
+def mean_products(*factors: Reals) -> Reals:
+    """The mean over samples of each product of one row from every factor, by one matrix product."""
+    *leading, last = factors
+    samples = last.shape[1]
+    total = np.zeros((math.prod(map(len, leading)), len(last)))
+    for start in range(0, samples, _CHUNK):
+        part = slice(start, start + _CHUNK)
+        rows = leading[0][:, part]
+        for factor in leading[1:]:
+            rows = (rows[:, None] * factor[:, part]).reshape(-1, rows.shape[1])
+        total += rows @ last[:, part].T
+    return total.reshape([len(factor) for factor in factors]) / samples
+
+
+@functools.cache
+def to_exponentials(order: int) -> Complexes:
+    """The matrix whose row l + order makes exp(i l phi) of `harmonics_of`."""
+    matrix = np.zeros((2 * order + 1, 2 * order + 1), np.complex128)
+    matrix[order, 0] = 1
+    for k in range(1, order + 1):
+        matrix[[order + k, order - k], 2 * k - 1 : 2 * k + 1] = [[1, 1j], [1, -1j]]
+    return matrix
+
+
+def _exponential(table: Reals, axes: int) -> Complexes:
+    """Means of real harmonics as means of exponentials, along the last axes."""
+    turned = table.astype(np.complex128)
+    for _ in range(axes):
+        turned = np.moveaxis(turned @ to_exponentials(turned.shape[-1] // 2).T, -1, -axes)
+    return turned
+
+
+def moment_table(phases: Reals, order: int) -> Complexes:
+    """The mean of exp(i l . phi) over the samples of two or more phases, for every |l_k| <= order."""
+    return _exponential(mean_products(*harmonics_of(phases, order)), phases.shape[1])
+
+
+def strongest_locking(moments: Complexes) -> tuple[float, tuple[int, ...]]:
+    """The largest locking index |mean exp(i l . phi)| in which every phase takes part, and its l."""
+    order, sizes = len(moments) // 2, np.abs(moments)
+    for axis in range(sizes.ndim):
+        np.moveaxis(sizes, axis, 0)[order] = 0
+    sizes[:order] = 0
+    place = np.unravel_index(sizes.argmax(), sizes.shape)
+    return float(sizes[place]), tuple(int(k) - order for k in place)
+
+
+@dataclass(frozen=True, eq=False)
+class FourierFit:
+    """Velocities as series in the same phases.
+
+    Attributes:
+        coefficients: One table for each velocity. NaN if the samples do not determine them at all.
+        moments: The moment table, of twice the order.
+        inflation: The largest factor by which uneven cover of the torus multiplies a coefficient's variance.
+    """
+
+    coefficients: Complexes
+    moments: Complexes
+    inflation: float
+
+
+def fit_series(phases: Reals, velocities: Reals, order: int) -> FourierFit:
+    """Least squares of each column of velocities on exp(i l . phi), for every |l_k| <= order."""
+    return fit_harmonics(list(harmonics_of(phases, 2 * order)), velocities.T)
+
+
+def fit_harmonics(harmonics: list[Reals], velocities: Reals) -> FourierFit:
+    """The same from `harmonics_of` each phase up to twice the order, and a row for each velocity."""
+    from scipy.linalg import lapack
+
+    size, count = len(harmonics[0]) // 2 + 1, len(harmonics)
+    moments = _exponential(mean_products(*harmonics), count)
+    means = velocities.mean(axis=1)
+    low = [one[:size] for one in harmonics]
+    projections = _exponential(mean_products(velocities - means[:, None], *low), count).reshape(
+        len(means), -1
+    )
+    # In Hartley's basis cos(l . phi) + sin(l . phi) the normal equations are real, and no larger.
+    differences, sums = _places(size // 2, count)
+    gram = moments.real.ravel()[differences] + moments.imag.ravel()[sums]
+    factor, failed = lapack.dpotrf(gram.T, lower=True, overwrite_a=True)
+    shape = (len(means), *(size,) * count)
+    if failed:
+        return FourierFit(np.full(shape, np.nan, np.complex128), moments, math.inf)
+    inverse = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+    solved = (projections.real + projections.imag) @ inverse.T @ inverse
+    solved[:, len(gram) // 2] += means
+    coefficients = (solved * (1 - 1j) + solved[:, ::-1] * (1 + 1j)) / 2
+    return FourierFit(
+        coefficients.reshape(shape), moments, float(np.einsum("ij,ij->j", inverse, inverse).max())
+    )
+
+
+@functools.lru_cache(maxsize=4)
+def _places(order: int, count: int) -> tuple[Integers, Integers]:
+    """Where the flattened moment table holds l - l' and l + l'."""
+    waves = np.indices((2 * order + 1,) * count).reshape(count, -1) - order
+    offsets = (4 * order + 1) ** np.arange(count)[::-1] @ waves
+    middle = (4 * order + 1) ** count // 2
+    return middle + offsets[:, None] - offsets, middle + offsets[:, None] + offsets
+
+
+def constant_term(coefficients: Complexes) -> float:
+    """The natural frequency, in radians per unit of time."""
+    return float(coefficients.ravel()[coefficients.size // 2].real)
+
+
+def full_norm(coefficients: Complexes) -> float:
+    """The root sum of squares of all but the constant term."""
+    return float(np.linalg.norm(np.delete(coefficients.ravel(), coefficients.size // 2)))
+
+
+def partial_norm(coefficients: Complexes, receiver: int, sender: int) -> float:
+    """The same of the terms that depend on the sender's axis, and on no other but the receiver's."""
+    order = len(coefficients) // 2
+    plane = np.moveaxis(coefficients, (sender, receiver), (0, 1))[(..., *(order,) * (coefficients.ndim - 2))]
+    return float(np.linalg.norm(np.delete(plane, order, axis=0)))
