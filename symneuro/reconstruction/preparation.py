@@ -12,15 +12,14 @@ import numpy as np
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, SymneuroWarning
 from symneuro.reconstruction.cautions import raised
+from symneuro.reconstruction.preparation_events import marked_events
 from symneuro.signals.adapters import chosen, is_run
 from symneuro.signals.arguments import Source, is_constant, quoted, standardised, with_values
-from symneuro.signals.beats import find_beats
 from symneuro.signals.bursts import Bursts
 from symneuro.signals.containers import Signals, SpikeTrains, as_signals, as_spike_trains
 from symneuro.signals.filters import band_pass
 from symneuro.signals.phases import event_phase, hilbert_phase
 from symneuro.signals.protophases import protophase_to_phase
-from symneuro.signals.spikes import find_spikes
 from symneuro.signals.timebase import step_from
 
 Events: TypeAlias = str | Sequence[str] | None
@@ -32,7 +31,6 @@ _SAMPLES_A_CYCLE = 32
 _SPIKY_SKEWNESS, _SPIKY_KURTOSIS = 1.2, 6.0
 _LEAST_COHERENCE = 0.3
 _UNEVEN_DENSITY = 0.15
-_SAMPLES_FOR_A_PACE = 100_000
 _EVENTS_FIX = "Name it in --events (events=), so that its spikes or beats give the phase"
 
 
@@ -196,39 +194,13 @@ def _of_train(train: SpikeTrains, step: float) -> Signals:
 def _of_pulses(channel: Signals, band: Any) -> Signals:
     _check_varies(channel)
     # Counted from the first sample, the grid of the phase is that of the signals.
-    phase = _of_train(_pulses(replace(channel, start=0.0), band), channel.dt)
+    train = marked_events(replace(channel, start=0.0), band)
+    if train is None:
+        raise _NoPhaseError(
+            "it shows no steady spikes or beats. Check it, or give their times as SpikeTrains"
+        )
+    phase = _of_train(train, channel.dt)
     return replace(phase, start=phase.start + channel.start)
-
-
-def _pulses(channel: Signals, band: Any) -> SpikeTrains:
-    """Crossings of a level where all levels agree, and else peaks, which a wandering baseline leaves alone."""
-    filtered = channel if band is None else band_pass(channel, *band)
-    values = filtered.values[:, 0] - np.median(filtered.values)
-    upright = with_values(filtered, (values if 1.3 * values.max() >= -values.min() else -values)[:, None])
-    height = float(upright.values.max())
-    low, middle, high = (
-        find_spikes(upright, share * height, hysteresis=0.2 * height) for share in (0.3, 0.5, 0.7)
-    )
-    if len(low[0]) == len(high[0]) > _FEWEST_CYCLES:
-        return middle
-    period = _usual_interval(upright.values[:_SAMPLES_FOR_A_PACE, 0]) * channel.dt
-    # For a resting heart these are the usual 5 to 30 Hz and 0.35 s.
-    sharp = (3.5 / period, min(21 / period, 0.45 / channel.dt)) if band is None else None
-    return find_beats(filtered, band=sharp, refractory=period / 2)
-
-
-def _usual_interval(values: Reals) -> float:
-    """In samples, between the peaks that stand out nearly as far as the tallest do."""
-    from scipy.signal import find_peaks
-
-    peaks, properties = find_peaks(values, prominence=0)
-    if len(peaks) > _FEWEST_CYCLES:
-        heights = properties["prominences"]
-        usual = np.median([block.max() for block in np.array_split(heights, _FEWEST_CYCLES)])
-        intervals = np.diff(peaks[heights > 0.6 * usual])
-        if len(intervals) and np.median(intervals) >= 10:
-            return float(np.median(intervals))
-    raise _NoPhaseError("it shows no spikes or beats at least 10 samples apart. Check the channel")
 
 
 def _check_varies(channel: Signals) -> None:
