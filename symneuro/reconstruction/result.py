@@ -2,17 +2,40 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Literal
+import os
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any, Literal, Self, get_args
+
+import numpy as np
 
 from symneuro.declaration.values import Reals
+from symneuro.errors import SymneuroError, unknown, warn
+from symneuro.reconstruction.links import (
+    CORRECTIONS,
+    LEVEL,
+    Link,
+    Selection,
+    adjusted,
+    candidates,
+    check_uncorrected,
+    listed,
+    select,
+)
+from symneuro.reconstruction.summary import described
+from symneuro.signals.adapters import reals
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from networkx import DiGraph
+
+    from symneuro.reconstruction.scoring import Score
 
 FreeScale = Literal["none", "row", "column"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Reconstruction:
-    """A network as estimated from data.
+    """A network as estimated from data. It prints as a table, and its arrays are read-only.
 
     Attributes:
         nodes: The names of the nodes.
@@ -25,6 +48,13 @@ class Reconstruction:
         p_values: Of the hypothesis that a link is absent, where the method has a test.
         correction: How the p-values were corrected for the number of tests: "none", "holm" or "fdr".
         cautions: The warnings that came with the result.
+
+    >>> result = Reconstruction(
+    ...     nodes=("a", "b"), weights=[[0, 0.01], [0.5, 0]], errors=[[0, 0.02], [0.02, 0]],
+    ...     method="my own", free_scale="none", signed=True, self_links=False,
+    ... )
+    >>> list(result.graph().edges)
+    [('a', 'b')]
     """
 
     nodes: tuple[str, ...]
@@ -38,6 +68,128 @@ class Reconstruction:
     correction: str = "none"
     cautions: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        values = vars(self)
+        values.update(nodes=tuple(map(str, self.nodes)), cautions=tuple(self.cautions))
+        size = len(self.nodes)
+        if not size or len(set(self.nodes)) < size:
+            raise SymneuroError(f"The nodes need one name each, all different, not {self.nodes!r:.80}.")
+        if self.free_scale not in get_args(FreeScale):
+            raise unknown("free scale", self.free_scale, get_args(FreeScale))
+        if self.correction not in CORRECTIONS:
+            raise unknown("correction", self.correction, CORRECTIONS)
+        for name in ("weights", "errors", "p_values"):
+            if name == "weights" or values[name] is not None:
+                values[name] = reals(values[name], name)
+                if values[name].shape != (size, size):
+                    raise SymneuroError(
+                        f"{name} has shape {values[name].shape}, but {size} nodes need {(size, size)}."
+                    )
+        if self.p_values is not None and ((self.p_values < 0) | (self.p_values > 1)).any():
+            raise SymneuroError("p_values must lie between 0 and 1, or be NaN where there is no test.")
+        for field in fields(self):
+            if isinstance(values[field.name], np.ndarray):
+                values[field.name] = np.array(values[field.name])
+                values[field.name].flags.writeable = False
+
+    @property
+    def unknown(self) -> list[tuple[str, str]]:
+        """The pairs (sender, receiver) whose link the data can neither show nor rule out."""
+        return self._pairs(select(self))
+
+    def links(
+        self, *, level: float = LEVEL, threshold: float | None = None, correction: str | None = None
+    ) -> list[Link]:
+        """The links that the data support, largest first. A pair in `unknown` is not listed, nor absent.
+
+        Args:
+            level: The largest corrected p-value that is kept. Without p-values, weight / error is taken
+                to be normal. With 1, there is no test.
+            threshold: Only weights larger than this in size are kept. A method with neither p-values nor
+                errors needs one; otherwise it lists every weight, with a warning.
+            correction: "holm", "fdr" or "none". By default, the one that the p-values have had; else
+                "fdr" for p-values and "holm" for errors.
+        """
+        return listed(self, self._selection(level, threshold, correction).kept)
+
+    def graph(
+        self, *, level: float = LEVEL, threshold: float | None = None, correction: str | None = None
+    ) -> DiGraph[str]:
+        """The `links` as a networkx graph, whose edge u -> v means that u drives v.
+
+        Edges have a `weight`, and an `error` and a `p_value` where the result does. `graph.graph["unknown"]`
+        lists the pairs (u, v) that have no edge only because the data cannot tell.
+        """
+        import networkx
+
+        selection = self._selection(level, threshold, correction)
+        graph: DiGraph[str] = networkx.DiGraph(
+            method=self.method,
+            free_scale=self.free_scale,
+            rule=selection.rule,
+            unknown=self._pairs(selection),
+        )
+        graph.add_nodes_from(self.nodes)
+        for link in listed(self, selection.kept):
+            numbers = {"weight": link.weight, "error": link.error, "p_value": link.p_value}
+            known = {name: value for name, value in numbers.items() if value is not None}
+            graph.add_edge(link.sender, link.receiver, **known)
+        return graph
+
+    def corrected(self, correction: Literal["holm", "fdr"] | str) -> Self:
+        """The same with p-values that allow for the number of tests. A NaN is not counted as one.
+
+        "holm" bounds the chance of any false link. "fdr", by Benjamini and Hochberg, bounds the expected
+        share of false links among those found.
+        """
+        if self.p_values is None:
+            raise SymneuroError(
+                f"The method {self.method!r} has no p-values to correct. Choose its links with `links`."
+            )
+        p_values = adjusted(np.where(candidates(self), self.p_values, np.nan), correction)
+        check_uncorrected(self, correction)
+        return (
+            self if correction == self.correction else replace(self, p_values=p_values, correction=correction)
+        )
+
+    def score(self, truth: Any) -> Score:
+        """How close this is to a known network.
+
+        Args:
+            truth: A matrix in the order of `nodes`, with NaN for what is not known; or a networkx graph, a
+                pandas table, a `Network` or its run, whose node 3 is matched with "3" or "x[3]".
+        """
+        from symneuro.reconstruction.scoring import scored
+
+        return scored(self, truth)
+
+    def plot(self) -> Figure:
+        """The matrix of weights, and the graph of the `links`."""
+        from symneuro.plot.reconstruction import plot_reconstruction
+
+        return plot_reconstruction(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write all of it as .nc or .npz, every pair as .csv, or the `graph` as .graphml."""
+        from symneuro.io.reconstructions import save_reconstruction
+
+        save_reconstruction(self, path)
+
+    def __repr__(self) -> str:
+        return described(self)
+
     def _node_columns(self) -> dict[str, Reals]:
         """What the method also knows of each node, by the heading of its column in the printed table."""
         return {}
+
+    def _selection(self, level: float, threshold: float | None, correction: str | None) -> Selection:
+        selection = select(self, level, threshold, correction)
+        if not selection.tested:
+            warn(
+                f"The method {self.method!r} gives neither p-values nor errors, so every weight counts as a "
+                "link. Give a `threshold`."
+            )
+        return selection
+
+    def _pairs(self, selection: Selection) -> list[tuple[str, str]]:
+        return [(self.nodes[j], self.nodes[i]) for j, i in np.argwhere(selection.unknown.T).tolist()]

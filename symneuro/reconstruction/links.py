@@ -1,0 +1,138 @@
+"""Which links the evidence supports, with the number of tests in mind."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symneuro.declaration.values import Reals
+from symneuro.errors import SymneuroError, unknown
+from symneuro.signals.arguments import finite_number
+
+if TYPE_CHECKING:
+    from symneuro.reconstruction.result import Reconstruction
+
+LEVEL = 0.05
+CORRECTIONS = {"none": "uncorrected", "holm": "Holm-corrected", "fdr": "FDR-corrected"}
+
+
+class Link(NamedTuple):
+    """`sender` drives `receiver`. The error and the p-value are the result's own, or None if it has none.
+
+    >>> Link("a", "b", 0.5, None, 0.01).receiver
+    'b'
+    """
+
+    sender: str
+    receiver: str
+    weight: float
+    error: float | None
+    p_value: float | None
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Masks over the weights, and the rule in words. `tested` is false if nothing backs the choice."""
+
+    kept: NDArray[np.bool_]
+    unknown: NDArray[np.bool_]
+    rule: str
+    tested: bool
+
+
+def candidates(result: Reconstruction) -> NDArray[np.bool_]:
+    """The entries that the method sets out to estimate."""
+    return ~np.eye(len(result.nodes), dtype=bool) | result.self_links
+
+
+def adjusted(p_values: Reals, correction: str) -> Reals:
+    """Corrected for the number of tests. A NaN is no test, and stays."""
+    if not isinstance(correction, str) or correction not in CORRECTIONS:
+        raise unknown("correction", correction, CORRECTIONS)
+    result, tested = np.array(p_values), ~np.isnan(p_values)
+    raw = result[tested]
+    if correction == "holm":
+        order = np.argsort(raw)
+        raw[order] = np.minimum(np.maximum.accumulate(raw[order] * np.arange(len(raw), 0, -1)), 1)
+        result[tested] = raw
+    elif correction == "fdr" and len(raw):
+        from scipy.stats import false_discovery_control
+
+        result[tested] = false_discovery_control(raw)
+    return result
+
+
+def check_uncorrected(result: Reconstruction, correction: str) -> None:
+    if result.correction not in ("none", correction):
+        raise SymneuroError(
+            f"These p-values are {CORRECTIONS[result.correction]} already. Start from the uncorrected result."
+        )
+
+
+def select(
+    result: Reconstruction,
+    level: float = LEVEL,
+    threshold: float | None = None,
+    correction: str | None = None,
+) -> Selection:
+    """See `Reconstruction.links`."""
+    if not 0 < finite_number("level", level) <= 1:
+        raise SymneuroError(f"level must be above 0 and at most 1, as 0.05 is, not {level!r}.")
+    least = 0.0 if threshold is None else finite_number("threshold", threshold, 0)
+    asked, sizes = candidates(result), np.abs(result.weights)
+    kept, undecided, rules = asked & (sizes > least), np.isnan(sizes), []
+    if level < 1 and (evidence := _evidence(result, correction)):
+        p_values, words = evidence
+        kept &= p_values <= level
+        undecided |= np.isnan(p_values)
+        rules.append(f"p <= {level:g}, {words}")
+    if threshold is not None:
+        rules.append(f"|weight| > {least:g}")
+    return Selection(kept, asked & undecided, " and ".join(rules) or "untested", bool(rules) or level == 1)
+
+
+def _evidence(result: Reconstruction, correction: str | None) -> tuple[Reals, str] | None:
+    if result.p_values is not None and result.correction != "none":
+        check_uncorrected(result, correction or result.correction)
+        return result.p_values, CORRECTIONS[result.correction]
+    if result.p_values is not None:
+        # Surrogate p-values have a floor, under which Holm's bound soon falls.
+        raw, correction, source = result.p_values, correction or "fdr", ""
+    elif result.errors is not None:
+        # Standard errors are approximate, and the stricter bound leaves room for that.
+        raw, correction, source = (
+            _normal_tails(result.weights, result.errors),
+            correction or "holm",
+            " from the errors",
+        )
+    else:
+        return None
+    tests = np.where(candidates(result) & ~np.isnan(result.weights), raw, np.nan)
+    return adjusted(tests, correction), CORRECTIONS[correction] + source
+
+
+def _normal_tails(weights: Reals, errors: Reals) -> Reals:
+    from scipy.special import erfc
+
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        scores = np.where((weights == 0) & (errors == 0), 0, np.abs(weights) / errors)
+    return np.asarray(erfc(scores / np.sqrt(2)))
+
+
+def listed(result: Reconstruction, chosen: NDArray[np.bool_]) -> list[Link]:
+    """The chosen entries, largest first."""
+    receivers, senders = np.nonzero(chosen)
+    order = np.argsort(-np.abs(result.weights[chosen]), kind="stable")
+    return [
+        Link(
+            result.nodes[j],
+            result.nodes[i],
+            float(result.weights[i, j]),
+            None if result.errors is None else float(result.errors[i, j]),
+            None if result.p_values is None else float(result.p_values[i, j]),
+        )
+        for i, j in zip(receivers[order].tolist(), senders[order].tolist(), strict=True)
+    ]

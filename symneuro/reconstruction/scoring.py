@@ -1,0 +1,182 @@
+"""How close a reconstruction is to a known network."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symneuro.declaration.values import Reals
+from symneuro.reconstruction.links import candidates
+from symneuro.reconstruction.result import FreeScale, Reconstruction
+from symneuro.reconstruction.summary import number
+from symneuro.reconstruction.truth import true_weights
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Score:
+    """What `Reconstruction.score` returns. A line is a row, or a column if that is what has a free scale.
+
+    Attributes:
+        nodes: As in the result, and so is `free_scale`.
+        truth: The true weights, or their sizes if the result has no signs. NaN where they are not known,
+            and on a diagonal that the method does not estimate.
+        rescaled: The weights, with each line times its factor.
+        factors: Of each line, the least-squares factor of either sign; 1 if no scale is free.
+        errors: Of each line, |rescaled - truth| / |truth|. NaN if it is unknown or has no true link.
+        auc: The chance that a true link is estimated larger in size than an absent one, with a tie as a
+            half. Where a scale is free, only two of one line are compared.
+        pooled_auc: The same over the whole matrix, with the weights scaled as the method gives them.
+        gap: The median size of the true links over the largest size of an absent one. Where a scale is free,
+            that of the worst line.
+        unknown: The number of weights that the result leaves unknown. No figure here covers them.
+        unknown_links: How many of those are true links.
+
+    >>> result = Reconstruction(
+    ...     nodes=("a", "b", "c"), weights=[[0, 2, 0.2], [0, 0, 5], [1, 0, 0]],
+    ...     method="my own", free_scale="row", signed=True, self_links=False,
+    ... )
+    >>> score = result.score([[0, 1, 0], [0, 0, 1], [1, 0, 0]])
+    >>> score.auc, score.gap, round(score.max_error, 2)
+    (1.0, 10.0, 0.1)
+    """
+
+    nodes: tuple[str, ...]
+    free_scale: FreeScale
+    truth: Reals
+    rescaled: Reals
+    factors: Reals
+    errors: Reals
+    auc: float
+    pooled_auc: float
+    gap: float
+    unknown: int
+    unknown_links: int
+    _curve: Reals
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if isinstance(value := getattr(self, field.name), np.ndarray):
+                value.flags.writeable = False
+
+    @property
+    def median_error(self) -> float:
+        """Over the lines that have an error."""
+        return _over_known(np.median, self.errors)
+
+    @property
+    def max_error(self) -> float:
+        """That of the worst line. With a free scale it is at most 1, which means wholly wrong."""
+        return _over_known(np.max, self.errors)
+
+    def plot(self) -> Figure:
+        """The rescaled weights against the true ones, each line's error, and the ROC curve."""
+        from symneuro.plot.reconstruction import plot_score
+
+        return plot_score(self)
+
+    def __repr__(self) -> str:
+        free, line = self.free_scale != "none", "column" if self.free_scale == "column" else "row"
+        links, absent = np.count_nonzero(np.abs(self.truth) > 0), np.count_nonzero(self.truth == 0)
+        errors = f"median {number(self.median_error)}, largest {number(self.max_error)}"
+        scale = "each rescaled" if free else "if the truth is in the weights' units"
+        counted = f"{np.count_nonzero(~np.isnan(self.errors))} of {len(self.nodes)} {line}s"
+        lines = [
+            f"Against {links} true and {absent} absent links",
+            f"relative error  {errors} ({counted}, {scale})",
+            f"AUC             {number(self.auc)}"
+            + f" within {line}s, {number(self.pooled_auc)} pooled" * free,
+            f"gap             {number(self.gap)}" + f" in the worst {line}" * free,
+        ]
+        if flipped := np.count_nonzero(self.factors < 0):
+            lines.append(f"The factor is negative for {flipped} of the {line}s: their signs are reversed.")
+        if self.unknown:
+            lines.append(
+                f"Left out as unknown: {self.unknown} weights, {self.unknown_links} of them true links."
+            )
+        return "\n".join(lines)
+
+
+def scored(result: Reconstruction, truth: Any) -> Score:
+    true = np.where(candidates(result), true_weights(truth, result.nodes), np.nan)
+    true = true if result.signed else np.abs(true)
+    unknown = np.isnan(result.weights) & ~np.isnan(true)
+    turned = np.transpose if result.free_scale == "column" else np.asarray
+    lines = list(zip(turned(result.weights), turned(true), strict=True))
+    free = result.free_scale != "none"
+    factors, errors = np.array([_factor_and_error(*line, free=free) for line in lines]).T
+    whole = [_sizes(result.weights, true)]
+    groups = [_sizes(*line) for line in lines] if free else whole
+    return Score(
+        nodes=result.nodes,
+        free_scale=result.free_scale,
+        truth=true,
+        rescaled=turned(turned(result.weights) * factors[:, None]),
+        factors=factors,
+        errors=errors,
+        auc=_auc(groups),
+        pooled_auc=_auc(whole),
+        gap=_over_known(np.min, np.array([_gap(*group) for group in groups])),
+        unknown=int(unknown.sum()),
+        unknown_links=int(np.count_nonzero(true[unknown])),
+        _curve=_roc(groups),
+    )
+
+
+def _factor_and_error(weights: Reals, true: Reals, *, free: bool) -> tuple[float, float]:
+    known = ~np.isnan(weights + true)
+    weights, true = weights[known], true[known]
+    # hypot neither overflows nor underflows, whatever the units.
+    length, true_length = math.hypot(*weights), math.hypot(*true)
+    if not true_length:
+        # A factor of 0 would fit, and would hide every false link of the line.
+        return math.nan if free else 1.0, math.nan
+    factor = float((weights / length) @ true) / length if free and length else 1.0
+    return factor, math.hypot(*(factor * weights - true)) / true_length
+
+
+def _sizes(weights: Reals, true: Reals) -> tuple[Reals, Reals]:
+    """Those of the true links and of the absent ones, each sorted."""
+    sizes, known = np.abs(weights), ~np.isnan(weights + true)
+    return np.sort(sizes[known & (true != 0)]), np.sort(sizes[known & (true == 0)])
+
+
+def _auc(groups: list[tuple[Reals, Reals]]) -> float:
+    pairs = sum(len(links) * len(absent) for links, absent in groups)
+    wins = sum(
+        int(np.searchsorted(absent, links, side).sum())
+        for links, absent in groups
+        for side in ("left", "right")
+    )
+    return wins / (2 * pairs) if pairs else math.nan
+
+
+def _gap(links: Reals, absent: Reals) -> float:
+    if not len(links) or not len(absent):
+        return math.nan
+    middle, largest = float(np.median(links)), float(absent[-1])
+    return middle / largest if largest else math.inf if middle else 1.0
+
+
+def _roc(groups: list[tuple[Reals, Reals]]) -> Reals:
+    """Rows of false and true positive rates: the mean curve of the groups, weighted as in the AUC."""
+    rates = np.linspace(0, 1, 1001)
+    total, pairs = np.zeros_like(rates), 0
+    for links, absent in groups:
+        if len(links) and len(absent):
+            cuts = np.append(np.unique(np.concatenate([links, absent])), np.inf)[::-1]
+            false, true = (1 - np.searchsorted(sizes, cuts) / len(sizes) for sizes in (absent, links))
+            total += len(links) * len(absent) * np.interp(rates, false, true)
+            pairs += len(links) * len(absent)
+    return np.array([np.append(0, rates), np.append(0, total / pairs)]) if pairs else np.empty((2, 0))
+
+
+def _over_known(summary: Callable[[Reals], Any], values: Reals) -> float:
+    known = values[~np.isnan(values)]
+    return float(summary(known)) if len(known) else math.nan

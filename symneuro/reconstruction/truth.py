@@ -1,0 +1,85 @@
+"""A known network as a matrix over a result's nodes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from symneuro.declaration.network import Network
+from symneuro.declaration.topology import Topology, as_topology
+from symneuro.declaration.values import Reals
+from symneuro.errors import SymneuroError
+from symneuro.signals.adapters import is_run, library_of, reals
+from symneuro.signals.arguments import quoted
+
+
+def true_weights(truth: Any, nodes: Sequence[str]) -> Reals:
+    """Entry [i, j] is the true effect of `nodes[j]` on `nodes[i]`."""
+    if is_run(truth):
+        if not isinstance(truth.model, Network):
+            raise SymneuroError(
+                "The run is not of a network, so it has no true links. Give a matrix or a graph."
+            )
+        return _of_network(truth.model, truth.settings["parameters"], nodes)
+    if isinstance(truth, Network):
+        return _of_network(truth, {}, nodes)
+    if isinstance(truth, Topology) or library_of(truth) & {"networkx", "pandas"}:
+        graph = as_topology(truth)
+        return _among(graph, _places(graph, nodes))
+    matrix = np.array(reals(truth.toarray() if hasattr(truth, "toarray") else truth, "The true network"))
+    if matrix.shape != (len(nodes), len(nodes)):
+        raise SymneuroError(
+            f"The true weights have shape {matrix.shape}, but the result has {len(nodes)} nodes. "
+            "Give a square matrix in their order, or a graph with their names."
+        )
+    if np.isinf(matrix).any():
+        raise SymneuroError("A true weight is infinite. Give a number, or NaN if it is not known.")
+    return matrix
+
+
+def _of_network(network: Network, changed: Mapping[str, Any], nodes: Sequence[str]) -> Reals:
+    """The sum over the couplings of strength times weight."""
+    values = {**network.defaults(), **network.parameters, **changed}
+    places, total = _places(network.graph, nodes), np.zeros((len(nodes), len(nodes)))
+    for name, coupling in network.couplings.items():
+        try:
+            strengths = np.asarray(values[f"{name}.strength"], np.float64).ravel()
+        except (TypeError, ValueError):
+            raise SymneuroError(
+                f"The strength of the coupling {name!r} varies in time. Score against its graph instead."
+            ) from None
+        by_receiver = np.broadcast_to(strengths, network.graph.size)[places, None]
+        total += by_receiver * _among(network.graph_of(coupling), places)
+    return total
+
+
+def _among(graph: Topology, places: list[int]) -> Reals:
+    from scipy.sparse import csr_array
+
+    return np.asarray(csr_array(graph.weights)[places][:, places].toarray(), np.float64)
+
+
+def _places(graph: Topology, nodes: Sequence[str]) -> list[int]:
+    """Where each node is in the graph, which may have more."""
+    labels = {str(label): place for place, label in enumerate(graph.labels)}
+    places = [_place(name, labels) for name in nodes]
+    found = [place for place in places if place is not None]
+    if not found and graph.names is None and graph.size == len(nodes):
+        return list(range(graph.size))
+    if missing := [name for name, place in zip(nodes, places, strict=True) if place is None]:
+        raise SymneuroError(
+            f"The true network has no node for {quoted(missing)}: it has {quoted(list(labels))}. "
+            "Name its nodes alike, or give a matrix in the order of the result's nodes."
+        )
+    if len(set(found)) < len(found):
+        twins = [name for name, place in zip(nodes, found, strict=True) if found.count(place) > 1]
+        raise SymneuroError(
+            f"{quoted(twins)} share nodes of the true network. Use one variable of each node."
+        )
+    return found
+
+
+def _place(name: str, labels: Mapping[str, int]) -> int | None:
+    if name not in labels and "[" in name and name.endswith("]"):
+        name = name.partition("[")[2][:-1]
+    return labels.get(name)
