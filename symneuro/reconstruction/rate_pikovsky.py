@@ -1,0 +1,103 @@
+"""Pikovsky's method: samples with the same y = tau dx/dt + x have the same input."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize_scalar
+
+from symneuro.declaration.values import Reals
+from symneuro.reconstruction.rate_row import WORST_MISFIT, Row, sampled_gain
+from symneuro.reconstruction.splines import knots_along, spline_basis
+from symneuro.signals.containers import Signals
+from symneuro.signals.derivatives import differentiate
+
+_PAPERS_THRESHOLD = 0.3  # For rates that span 1, and time constants of 1.
+_SPLINES = 24
+_MOST_FOR_A_GAIN = 5000
+_CLEAR_GAP = 0.5
+
+
+def typical_time_constant(rates: Reals, slopes: Reals) -> float:
+    """From the bound that a gain puts on a slope: tau dx/dt + x stays within about the span of x.
+
+    So the line from an end of that span to (x, dx/dt) is at its steepest, 1 / tau, when the gain saturates.
+    """
+    low, high = rates.min(axis=0), rates.max(axis=0)
+    inner = np.clip(rates, low + 0.2 * (high - low), high - 0.2 * (high - low))
+    leaks = np.maximum(slopes / (high - inner), slopes / (low - inner))
+    return 1 / float(np.median(np.quantile(leaks, 0.99, axis=0)))
+
+
+def default_threshold(rates: Reals, time_constant: float) -> float:
+    return _PAPERS_THRESHOLD * float(np.median(np.ptp(rates, axis=0))) / time_constant
+
+
+@dataclass(frozen=True)
+class Scan:
+    """The record as measured and as smoothed, the time constants to try, and the paper's sigma."""
+
+    signals: Signals
+    rates: Reals
+    window: int | None
+    trials: Reals
+    threshold: float
+
+    def row(self, node: int) -> Row:
+        channel = self.signals.select(self.signals.names[node])
+        slope, bend = (differentiate(channel, order=k, window=self.window).values[:, 0] for k in (1, 2))
+        own = np.ascontiguousarray(self.rates[:, node])
+
+        def sorted_points(tau: float) -> NDArray[np.intp]:
+            kept = np.flatnonzero(np.abs(tau * bend + slope) > self.threshold)
+            return kept[np.argsort(tau * slope[kept] + own[kept])]
+
+        def least(tau: float) -> float:
+            points = sorted_points(tau)
+            if len(points) < self.rates.shape[1] + 2:
+                return math.nan
+            return math.sqrt(max(np.linalg.eigvalsh(self._gram(points))[0], 0) / len(points))
+
+        curve = np.array([least(tau) for tau in self.trials])
+        if np.isnan(curve).all():
+            return Row(failure="points", singular_values=curve)
+        best = int(np.nanargmin(curve))
+        low, high = self.trials[max(best - 1, 0)], self.trials[min(best + 1, len(curve) - 1)]
+        worst = float(np.nanmax(curve))
+        # The square is a parabola near its minimum, which suits Brent's method.
+        refined = minimize_scalar(
+            lambda share: np.fmin(least(share * high) / worst, 1) ** 2,
+            bounds=(low / high, 1),
+            method="bounded",
+            options={"xatol": 1e-5},
+        )
+        tau = float(refined.x * high if refined.fun <= (curve[best] / worst) ** 2 else self.trials[best])
+        points = sorted_points(tau)
+        if min(tau / self.trials[0], self.trials[-1] / tau) < 1 + 1e-4:
+            return Row(failure="range", points=len(points), singular_values=curve)
+        squares, vectors = np.linalg.eigh(self._gram(points))
+        # A null vector has no sign, so take the one that makes the gain rise.
+        rise = np.cov(self.rates[points] @ vectors[:, 0], tau * slope[points] + own[points])[0, 1]
+        weights = vectors[:, 0] * math.copysign(1, rise)
+        some = slice(None, None, -(-len(own) // _MOST_FOR_A_GAIN))
+        inputs, outputs = self.rates[some] @ weights, tau * slope[some] + own[some]
+        knots = knots_along(inputs, outputs, _SPLINES)
+        basis = spline_basis(inputs, knots)
+        coefficients = np.linalg.lstsq(basis.T @ basis, basis.T @ outputs)[0]
+        misfit = float(np.std(outputs - basis @ coefficients) / np.std(tau * slope[some]))
+        return Row(
+            failure=None if misfit < WORST_MISFIT else "misfit",
+            weights=weights,
+            time_constant=tau,
+            gain=sampled_gain(inputs, knots, coefficients),
+            misfit=misfit,
+            doubtful=bool(squares[0] > _CLEAR_GAP**2 * squares[1]),
+            points=len(points),
+            singular_values=curve,
+        )
+
+    def _gram(self, points: NDArray[np.intp]) -> Reals:
+        """A'A, whose eigenvectors are the singular vectors of the paper's matrix A."""
+        differences = np.diff(self.rates[points], axis=0)
+        return np.asarray(differences.T @ differences)

@@ -1,0 +1,61 @@
+"""What the fits of a firing-rate network return."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symneuro.declaration.values import Reals
+from symneuro.reconstruction.result import Reconstruction
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+GAIN_POINTS = 101
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RateReconstruction(Reconstruction):
+    """A firing-rate network, with the time constant and the gain function of each node.
+
+    Attributes:
+        time_constants: In the data's unit of time.
+        gain_inputs: Over (node, point), rising. In the rate form an input is `weights[i] @ x`, and in the
+            voltage form it is the node's own voltage.
+        gain_outputs: The gain functions at those inputs.
+        row_errors: The standard error of each row as a share of its length. NaN where the method has none.
+        misfits: The rms of what the fit leaves of each node's derivative, as a share of that derivative's.
+        time_constant_errors: Standard errors, where the method gives them.
+        points: From the paper's method, the number of samples that each row was found from.
+        threshold: From the paper's method, the |dy/dt| that those samples exceed.
+        trial_time_constants: From the paper's method, the time constants that it scanned.
+        singular_values: Over (node, trial), the least singular value over the root of the number of points.
+
+    >>> from symneuro.reconstruction import RateReconstruction, Reconstruction
+    >>> issubclass(RateReconstruction, Reconstruction)
+    True
+    """
+
+    time_constants: Reals
+    gain_inputs: Reals
+    gain_outputs: Reals
+    row_errors: Reals
+    misfits: Reals
+    time_constant_errors: Reals | None = None
+    points: NDArray[np.int64] | None = None
+    threshold: float | None = None
+    trial_time_constants: Reals | None = None
+    singular_values: Reals | None = None
+
+    def _node_columns(self) -> dict[str, Reals]:
+        errors = {"row error": self.row_errors} if np.isfinite(self.row_errors).any() else {}
+        return {"time constant": self.time_constants, **errors, "misfit": self.misfits}
+
+    def plot(self, ax: Any = None) -> Figure:
+        """The matrix, the gain functions and the time constants. `ax` is three axes."""
+        from symneuro.plot.gains import plot_rate_network
+
+        return plot_rate_network(self, ax)

@@ -1,0 +1,38 @@
+"""What either method finds of one node of a firing-rate network, and what both need to start."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from symneuro.declaration.values import Reals
+from symneuro.reconstruction.rate_result import GAIN_POINTS
+from symneuro.reconstruction.splines import spline_values
+
+Failure = Literal["points", "range", "misfit", "uncertain"]
+WORST_MISFIT = 0.5
+_GAIN_TAIL = 0.002
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    """One receiver's fit. With a `failure`, only the misfit and what describes the search may be shown."""
+
+    failure: Failure | None = None
+    weights: Reals | None = None
+    errors: Reals | None = None
+    time_constant: float = math.nan
+    time_constant_error: float = math.nan
+    gain: tuple[Reals, Reals] | None = None
+    misfit: float = math.nan
+    doubtful: bool = False
+    points: int = 0
+    singular_values: Reals | None = None
+
+
+def sampled_gain(inputs: Reals, knots: Reals, coefficients: Reals) -> tuple[Reals, Reals]:
+    """A spline over the inputs that occurred, but for the rarest, which hardly constrain it."""
+    low, high = np.quantile(inputs, [_GAIN_TAIL, 1 - _GAIN_TAIL])
+    grid = np.linspace(low, high, GAIN_POINTS)
+    return grid, spline_values(grid, knots, coefficients)
