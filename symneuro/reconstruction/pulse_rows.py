@@ -1,0 +1,97 @@
+"""What is known of one receiver, and the warnings for what is not."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+
+from symneuro.declaration.values import Reals
+from symneuro.signals.arguments import quoted
+
+PHASES = math.tau * np.arange(128) / 128
+_CORRELOGRAMS = "from_correlograms (symneuro reconstruct correlogram)"
+
+
+class Cause(Enum):
+    """Why numbers are missing or rough. A value is the warning, in which the units replace the braces."""
+
+    IRREGULAR = (
+        "The trains of {} are too irregular for oscillators, so their inputs are NaN. "
+        f"Use {_CORRELOGRAMS}, which suits such trains."
+    )
+    SILENT = (
+        "The units {} are silent, or nearly so while others fire, so their links are NaN. "
+        "Leave them out, or record for longer."
+    )
+    FEW = (
+        "There are too few intervals of {}, so their inputs are NaN. Each needs the number of units plus "
+        "twice the harmonics (at least 3 unless given) plus 8. Record for longer, or use fewer of either."
+    )
+    GAPS = (
+        "Some intervals of {} are far from the usual length, and were left out. "
+        "Check these trains for missed or false spikes."
+    )
+    TWINS = (
+        "The senders {} are twins: they fire in step with another unit, so their effects cannot be told "
+        "apart and are NaN. Remove duplicates, or record while they are out of step."
+    )
+    LOCKED = (
+        "The units {} are locked to a sender, whose pulses then probe only part of the cycle. Such links "
+        "and the natural frequency are NaN, and so are all inputs if nothing else drives the unit. "
+        "Record while they are detuned or perturbed."
+    )
+    UNDRIVEN = (
+        "No recorded unit explains the intervals of {}: they are uncoupled, or noise hides their inputs. "
+        "Their weights and curves are NaN. If you expect links, record for longer."
+    )
+    VAGUE = (
+        "Noise hides the response curves of {}, so their weights are NaN and only the p-values are given. "
+        "Record for longer."
+    )
+    POOR = (
+        "The fit leaves most of the scatter in the intervals of {} unexplained, so their weights are rough. "
+        "Look at the errors and the misfits, or record for longer."
+    )
+    SIGN = (
+        "The response curves of {} are too rough to tell excitation from inhibition, so the sign of each "
+        "of these rows may be reversed as a whole. Record for longer."
+    )
+    SCATTERED = (
+        "The intervals of {} scatter by over a tenth, more than weak pulses explain. "
+        f"Try {_CORRELOGRAMS}, which suits such trains better."
+    )
+    UNSETTLED = (
+        "The iteration fits {} poorly, so their numbers cannot be trusted. "
+        "Use the default method, or more iterations."
+    )
+
+
+@dataclass
+class Row:
+    """The inputs of one receiver, by unit. `causes` pairs each cause with a unit that it names."""
+
+    weights: Reals
+    errors: Reals
+    p_values: Reals
+    response: Reals
+    frequency: float = math.nan
+    misfit: float = math.nan
+    causes: list[tuple[Cause, int]] = field(default_factory=list)
+
+    @classmethod
+    def unknown(cls, count: int, *causes: tuple[Cause, int]) -> Row:
+        weights, errors, p_values = np.full((3, count), np.nan)
+        return cls(weights, errors, p_values, np.full(len(PHASES), np.nan), causes=list(causes))
+
+
+def worded(causes: Iterable[tuple[Cause, int]], names: Sequence[str]) -> list[str]:
+    """One warning for each cause."""
+    units: dict[Cause, set[int]] = {cause: set() for cause in Cause}
+    for cause, unit in causes:
+        units[cause].add(unit)
+    named = {cause: [names[unit] for unit in sorted(found)] for cause, found in units.items() if found}
+    return [cause.value.format(quoted(found)) for cause, found in named.items()]

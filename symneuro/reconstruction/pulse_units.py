@@ -1,0 +1,162 @@
+"""Fit one receiver, and keep only what its data identify."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from symneuro.declaration.values import Reals
+from symneuro.reconstruction import pulse_statistics as statistics
+from symneuro.reconstruction.pulse_intervals import FEWEST_PULSES, Intervals, Mask, Pulses, is_clockwork
+from symneuro.reconstruction.pulse_iteration import Oscillator, fourier_basis, iterated
+from symneuro.reconstruction.pulse_prediction import (
+    FIRST_HARMONICS,
+    Prediction,
+    best_prediction,
+    intervals_needed,
+    prediction_table,
+)
+from symneuro.reconstruction.pulse_rows import PHASES, Cause, Row
+
+_FALSE_ALARMS = 0.01
+_EXACT_MISFIT, _POOR_MISFIT = 0.02, 0.7
+_SCATTERED = 0.1
+_VAGUE_CURVE = 0.5
+_LOBE = 0.25
+_INFLATED, _SINGULAR = 10, 1e5
+
+
+@dataclass(frozen=True, eq=False)
+class Receiver:
+    """One unit among all, with the units that may drive it."""
+
+    place: int
+    train: Reals
+    pulses: Pulses
+    sending: Mask
+
+    def row(self, harmonics: int | None, iteration: tuple[int, Reals] | None) -> Row:
+        """With `iteration`, its rounds and its start, the numbers are those of the published method."""
+        row = Row.unknown(len(self.sending))
+        intervals = Intervals.of(self.train, self.pulses, self.sending)
+        if len(intervals) < intervals_needed(len(intervals.units), harmonics or FIRST_HARMONICS):
+            self._note(row, Cause.FEW)
+            return row
+        fit = self._fit(row, intervals, harmonics)
+        if fit is not None and self._describe(row, fit) and iteration is not None:
+            self._iterate(row, fit, *iteration)
+        if (Cause.LOCKED, self.place) in row.causes:
+            row.frequency = math.nan
+        if not row.misfit < _POOR_MISFIT and intervals.lengths.std() > _SCATTERED:
+            self._note(row, Cause.SCATTERED)
+        return row
+
+    def _note(self, row: Row, cause: Cause) -> None:
+        row.causes.append((cause, self.place))
+
+    def _fit(self, row: Row, intervals: Intervals, harmonics: int | None) -> Prediction | None:
+        locked, heard = intervals.locked_senders(), intervals.pulse_counts() >= FEWEST_PULSES
+        row.causes += [(Cause.SILENT, unit) for unit in intervals.units[~heard]]
+        row.frequency = math.tau / float(intervals.lengths.mean()) / intervals.period
+        if is_clockwork(self.train) or not (heard & ~locked).any():
+            self._note(row, Cause.LOCKED if locked.any() else Cause.UNDRIVEN)
+            return None
+        fit = best_prediction(intervals, harmonics)
+        if not locked.any() or _misfit(fit) < _EXACT_MISFIT:
+            return fit
+        # Against a locked sender, an error in a spike's time looks like a response. Its push is nearly
+        # constant, so the frequency can stand in for it.
+        self._note(row, Cause.LOCKED)
+        sending = self.sending.copy()
+        sending[intervals.units[locked]] = False
+        return best_prediction(Intervals.of(self.train, self.pulses, sending), harmonics)
+
+    def _describe(self, row: Row, fit: Prediction) -> bool:
+        """Fill in the row. Returns whether it got weights."""
+        intervals, unit = fit.intervals, fit.unit
+        row.misfit = _misfit(fit)
+        variances, covariance = statistics.covariances(fit)
+        basis = fourier_basis(PHASES, unit.harmonics)
+        errors, band = np.sqrt(variances), np.sqrt(((basis @ covariance) * basis).sum(axis=1))
+        counts, locked = intervals.pulse_counts(), intervals.locked_senders()
+        heard = counts >= FEWEST_PULSES
+        level = _FALSE_ALARMS / len(self.sending)
+        driven = statistics.row_p_value(fit) < level
+        covered = statistics.covers_the_cycle(intervals, _sure_weights(unit.weights, errors))
+        if not (driven and covered and np.trace(covariance) < _VAGUE_CURVE**2):
+            p_values = np.where(heard & ~locked, statistics.curve_free_p_values(intervals), np.nan)
+            row.p_values[intervals.units] = p_values
+            if driven or (p_values < level / len(p_values)).any():
+                partial = locked.any() or (not covered and row.misfit < _POOR_MISFIT)
+                self._note(row, Cause.LOCKED if partial else Cause.VAGUE)
+                row.frequency = math.nan
+            elif (Cause.LOCKED, self.place) not in row.causes:
+                self._note(row, Cause.UNDRIVEN)
+            return False
+
+        blurred = heard & _blurred(fit, errors, counts)
+        row.causes += [(Cause.TWINS, sender) for sender in intervals.units[blurred & ~locked]]
+        if (blurred & locked).any():
+            self._note(row, Cause.LOCKED)
+        known = heard & ~blurred
+        sign, doubtful = _excitatory_sign(basis @ unit.curve, band)
+        row.weights[intervals.units[known]] = sign * unit.weights[known]
+        row.errors[intervals.units[known]] = errors[known]
+        row.p_values[intervals.units[known]] = statistics.wald_p_values(fit, errors)[known]
+        row.response, row.frequency = sign * basis @ unit.curve, unit.frequency / intervals.period
+        if row.misfit > _POOR_MISFIT:
+            self._note(row, Cause.POOR)
+        if doubtful:
+            self._note(row, Cause.SIGN)
+        return True
+
+    def _iterate(self, row: Row, fit: Prediction, rounds: int, start: Reals) -> None:
+        intervals = fit.intervals
+        first = start[intervals.units] if start[intervals.units].any() else np.ones(len(intervals.units))
+        unit, mismatches = iterated(intervals, fit.unit.harmonics, rounds, first)
+        response = fourier_basis(PHASES, unit.harmonics) @ unit.curve
+        # Early rounds leave ripples that would mislead the rule for the sign.
+        sign = math.copysign(1, response @ row.response)
+        known = np.isfinite(row.weights[intervals.units])
+        row.weights[intervals.units[known]] = sign * unit.weights[known]
+        row.response, row.frequency = sign * response, unit.frequency / intervals.period
+        row.misfit = _relative(mismatches, fit)
+        if not row.misfit < _POOR_MISFIT and (Cause.POOR, self.place) not in row.causes:
+            self._note(row, Cause.UNSETTLED)
+
+
+def _relative(errors: Reals, fit: Prediction) -> float:
+    return math.sqrt(errors @ errors / fit.freedom) / float(fit.intervals.lengths.std(ddof=1))
+
+
+def _misfit(fit: Prediction) -> float:
+    return _relative(prediction_table(fit.intervals, fit.unit)[:, -1], fit)
+
+
+def _sure_weights(weights: Reals, errors: Reals) -> Reals:
+    return np.maximum(np.abs(weights) - 2 * errors, 0)
+
+
+def _blurred(fit: Prediction, errors: Reals, counts: np.ndarray) -> Mask:
+    """The senders whose errors are large, and far larger than pulses at random phases would leave."""
+    unit: Oscillator = fit.unit
+    inflation = errors * np.sqrt(counts / fit.variance) / unit.frequency
+    large = errors > _sure_weights(unit.weights, errors).max() / 4
+    return np.asarray((inflation > _SINGULAR) | (large & (inflation > _INFLATED)))
+
+
+def _excitatory_sign(response: Reals, band: Reals) -> tuple[float, bool]:
+    """The sign of the curve's last lobe, and whether the curve's errors could change that."""
+    size = np.abs(response)
+
+    def last_above(heights: Reals) -> float:
+        lobes = np.flatnonzero(heights >= min(_LOBE * size.max(), heights.max()))
+        return math.copysign(1, response[lobes[-1]])
+
+    sign = last_above(np.where(size > 3 * band, size, 0) if (size > 3 * band).any() else size)
+    # The verdict stands if no later lobe of the other sign could be high enough, and this one surely is.
+    sure = np.flatnonzero(sign * response - 2 * band >= _LOBE * size.max())
+    rivals = np.flatnonzero(2 * band - sign * response >= _LOBE * size.max())
+    return sign, not len(sure) or bool((rivals > sure[-1]).any())
