@@ -13,6 +13,8 @@ from symneuro.errors import SymneuroError, unknown
 from symneuro.signals.arguments import finite_number
 
 if TYPE_CHECKING:
+    from networkx import DiGraph
+
     from symneuro.reconstruction.result import Reconstruction
 
 LEVEL = 0.05
@@ -48,10 +50,14 @@ def candidates(result: Reconstruction) -> NDArray[np.bool_]:
     return ~np.eye(len(result.nodes), dtype=bool) | result.self_links
 
 
-def adjusted(p_values: Reals, correction: str) -> Reals:
-    """Corrected for the number of tests. A NaN is no test, and stays."""
+def check_correction(correction: str) -> None:
     if not isinstance(correction, str) or correction not in CORRECTIONS:
         raise unknown("correction", correction, CORRECTIONS)
+
+
+def adjusted(p_values: Reals, correction: str) -> Reals:
+    """Corrected for the number of tests. A NaN is no test, and stays."""
+    check_correction(correction)
     result, tested = np.array(p_values), ~np.isnan(p_values)
     raw = result[tested]
     if correction == "holm":
@@ -81,6 +87,7 @@ def select(
     """See `Reconstruction.links`."""
     if not 0 < finite_number("level", level) <= 1:
         raise SymneuroError(f"level must be above 0 and at most 1, as 0.05 is, not {level!r}.")
+    check_correction("none" if correction is None else correction)
     least = 0.0 if threshold is None else finite_number("threshold", threshold, 0)
     asked, sizes = candidates(result), np.abs(result.weights)
     kept, undecided, rules = asked & (sizes > least), np.isnan(sizes), []
@@ -136,3 +143,21 @@ def listed(result: Reconstruction, chosen: NDArray[np.bool_]) -> list[Link]:
         )
         for i, j in zip(receivers[order].tolist(), senders[order].tolist(), strict=True)
     ]
+
+
+def unknown_pairs(result: Reconstruction, selection: Selection) -> list[tuple[str, str]]:
+    return [(result.nodes[j], result.nodes[i]) for j, i in np.argwhere(selection.unknown.T).tolist()]
+
+
+def graph_of(result: Reconstruction, selection: Selection) -> DiGraph[str]:
+    import networkx
+
+    graph: DiGraph[str] = networkx.DiGraph(method=result.method, free_scale=result.free_scale)
+    graph.graph.update(rule=selection.rule, unknown=unknown_pairs(result, selection))
+    graph.add_nodes_from(result.nodes)
+    for link in listed(result, selection.kept):
+        numbers = {"weight": link.weight, "error": link.error, "p_value": link.p_value}
+        graph.add_edge(
+            link.sender, link.receiver, **{key: one for key, one in numbers.items() if one is not None}
+        )
+    return graph

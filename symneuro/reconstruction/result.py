@@ -11,15 +11,17 @@ import numpy as np
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, unknown, warn
 from symneuro.reconstruction.links import (
-    CORRECTIONS,
     LEVEL,
     Link,
     Selection,
     adjusted,
     candidates,
+    check_correction,
     check_uncorrected,
+    graph_of,
     listed,
     select,
+    unknown_pairs,
 )
 from symneuro.reconstruction.summary import described
 from symneuro.signals.adapters import reals
@@ -76,8 +78,7 @@ class Reconstruction:
             raise SymneuroError(f"The nodes need one name each, all different, not {self.nodes!r:.80}.")
         if self.free_scale not in get_args(FreeScale):
             raise unknown("free scale", self.free_scale, get_args(FreeScale))
-        if self.correction not in CORRECTIONS:
-            raise unknown("correction", self.correction, CORRECTIONS)
+        check_correction(self.correction)
         for name in ("weights", "errors", "p_values"):
             if name == "weights" or values[name] is not None:
                 values[name] = reals(values[name], name)
@@ -95,7 +96,7 @@ class Reconstruction:
     @property
     def unknown(self) -> list[tuple[str, str]]:
         """The pairs (sender, receiver) whose link the data can neither show nor rule out."""
-        return self._pairs(select(self))
+        return unknown_pairs(self, select(self))
 
     def links(
         self, *, level: float = LEVEL, threshold: float | None = None, correction: str | None = None
@@ -120,21 +121,7 @@ class Reconstruction:
         Edges have a `weight`, and an `error` and a `p_value` where the result does. `graph.graph["unknown"]`
         lists the pairs (u, v) that have no edge only because the data cannot tell.
         """
-        import networkx
-
-        selection = self._selection(level, threshold, correction)
-        graph: DiGraph[str] = networkx.DiGraph(
-            method=self.method,
-            free_scale=self.free_scale,
-            rule=selection.rule,
-            unknown=self._pairs(selection),
-        )
-        graph.add_nodes_from(self.nodes)
-        for link in listed(self, selection.kept):
-            numbers = {"weight": link.weight, "error": link.error, "p_value": link.p_value}
-            known = {name: value for name, value in numbers.items() if value is not None}
-            graph.add_edge(link.sender, link.receiver, **known)
-        return graph
+        return graph_of(self, self._selection(level, threshold, correction))
 
     def corrected(self, correction: Literal["holm", "fdr"] | str) -> Self:
         """The same with p-values that allow for the number of tests. A NaN is not counted as one.
@@ -190,6 +177,3 @@ class Reconstruction:
                 "link. Give a `threshold`."
             )
         return selection
-
-    def _pairs(self, selection: Selection) -> list[tuple[str, str]]:
-        return [(self.nodes[j], self.nodes[i]) for j, i in np.argwhere(selection.unknown.T).tolist()]
