@@ -13,6 +13,7 @@ from symneuro.cli import (
     lyapunov,
     models,
     observe,
+    reconstruct,
     reproduce,
     show,
     simulate,
@@ -28,7 +29,8 @@ from symneuro.cli.program import Program
     cls=Program,
     commands=[
         *(models.models, show.show, generate.generate, convert.convert, simulate.simulate, sweep.sweep),
-        *(observe.observe, svdo.svdo, lyapunov.lyapunov, sync.sync, attend.attend, reproduce.reproduce),
+        *(observe.observe, svdo.svdo, lyapunov.lyapunov, sync.sync, attend.attend),
+        *(reconstruct.reconstruct, reproduce.reproduce),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

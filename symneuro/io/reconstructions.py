@@ -127,8 +127,7 @@ def _write_netcdf(document: str, arrays: Arrays, nodes: tuple[str, ...], path: P
 def _write_csv(result: Reconstruction, selection: Selection, path: Path) -> None:
     matrices = {"weight": result.weights, "error": result.errors, "p_value": result.p_values}
     columns = {title: matrix for title, matrix in matrices.items() if matrix is not None}
-    verdicts = np.where(selection.kept, "yes" if selection.tested else "untested", "no")
-    verdicts = np.where(selection.unknown, "unknown", verdicts)
+    verdicts = selection.verdicts
     names = list(map(as_cell, result.nodes))
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
         file.write(",".join(["sender", "receiver", *columns, "link"]) + "\n")

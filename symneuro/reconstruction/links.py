@@ -44,6 +44,12 @@ class Selection:
     rule: str
     tested: bool
 
+    @property
+    def verdicts(self) -> NDArray[np.str_]:
+        return np.where(
+            self.unknown, "unknown", np.where(self.kept, "yes" if self.tested else "untested", "no")
+        )
+
 
 def candidates(result: Reconstruction) -> NDArray[np.bool_]:
     """The entries that the method sets out to estimate."""
@@ -78,6 +84,13 @@ def check_uncorrected(result: Reconstruction, correction: str) -> None:
         )
 
 
+def check_bounds(level: float, threshold: float | None) -> None:
+    if not 0 < finite_number("level", level) <= 1:
+        raise SymneuroError(f"level must be above 0 and at most 1, as 0.05 is, not {level!r}.")
+    if threshold is not None:
+        finite_number("The size that a weight must exceed", threshold, 0)
+
+
 def select(
     result: Reconstruction,
     level: float = LEVEL,
@@ -85,10 +98,9 @@ def select(
     correction: str | None = None,
 ) -> Selection:
     """See `Reconstruction.links`."""
-    if not 0 < finite_number("level", level) <= 1:
-        raise SymneuroError(f"level must be above 0 and at most 1, as 0.05 is, not {level!r}.")
+    check_bounds(level, threshold)
     check_correction("none" if correction is None else correction)
-    least = 0.0 if threshold is None else finite_number("threshold", threshold, 0)
+    least = 0.0 if threshold is None else threshold
     asked, sizes = candidates(result), np.abs(result.weights)
     kept, undecided, rules = asked & (sizes > least), np.isnan(sizes), []
     if level < 1 and (evidence := _evidence(result, correction)):
@@ -129,10 +141,14 @@ def _normal_tails(weights: Reals, errors: Reals) -> Reals:
     return np.asarray(erfc(scores / np.sqrt(2)))
 
 
-def listed(result: Reconstruction, chosen: NDArray[np.bool_]) -> list[Link]:
-    """The chosen entries, largest first."""
+def largest_first(result: Reconstruction, chosen: NDArray[np.bool_]) -> tuple[list[int], list[int]]:
+    """The senders and the receivers of the chosen entries."""
     receivers, senders = np.nonzero(chosen)
     order = np.argsort(-np.abs(result.weights[chosen]), kind="stable")
+    return senders[order].tolist(), receivers[order].tolist()
+
+
+def listed(result: Reconstruction, chosen: NDArray[np.bool_]) -> list[Link]:
     return [
         Link(
             result.nodes[j],
@@ -141,7 +157,7 @@ def listed(result: Reconstruction, chosen: NDArray[np.bool_]) -> list[Link]:
             None if result.errors is None else float(result.errors[i, j]),
             None if result.p_values is None else float(result.p_values[i, j]),
         )
-        for i, j in zip(receivers[order].tolist(), senders[order].tolist(), strict=True)
+        for j, i in zip(*largest_first(result, chosen), strict=True)
     ]
 
 

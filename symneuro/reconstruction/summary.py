@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symneuro.reconstruction.links import Selection, candidates, listed, select
+from symneuro.reconstruction.links import Selection, candidates, largest_first, select
 
 if TYPE_CHECKING:
     from symneuro.reconstruction.result import Reconstruction
@@ -35,7 +35,7 @@ def described(
     lines += ["", *_link_lines(result, selection, most)]
     if columns := result._node_columns():
         rows = [[name, *(number(one[k]) for one in columns.values())] for k, name in enumerate(result.nodes)]
-        lines += ["", *tabulated(["node", *columns], rows, most)]
+        lines += ["", *tabulated(["node", *columns], rows[:most], len(rows))]
     if cautions and result.cautions:
         lines += [
             "",
@@ -45,20 +45,24 @@ def described(
 
 
 def _link_lines(result: Reconstruction, selection: Selection, most: int) -> list[str]:
-    links, unknown = listed(result, selection.kept), int(selection.unknown.sum())
-    counts = f"{len(links)} of {candidates(result).sum()} possible links ({selection.rule})"
-    lines = [counts + (f"; {unknown} unknown" if unknown else "")]
-    if not links and result.p_values is not None and not np.isnan(result.p_values).all():
-        smallest = np.nanmin(result.p_values)
-        lines.append(
-            f"The smallest p-value is {smallest:.2g}" + " before correction." * (result.correction == "none")
-        )
-    columns = {"weight": 2, "error": 3, "p": 4}
-    shown = {title: place for title, place in columns.items() if links and links[0][place] is not None}
+    """A small network shows every pair, and a large one only its links."""
+    asked, kept, unknown = candidates(result), selection.kept, selection.unknown
+    counts = f"{kept.sum()} of {asked.sum()} possible links ({selection.rule})"
+    lines = [counts + f"; {unknown.sum()} unknown" * bool(unknown.any())]
+    small = asked.sum() <= _MOST_ROWS
+    senders, receivers = largest_first(result, asked if small else kept)
+    if not len(senders):
+        return lines
+    p_title = "p" if result.correction != "none" else "raw p"
+    matrices = {"weight": result.weights, "error": result.errors, p_title: result.p_values}
+    if small and selection.tested:
+        matrices["link"] = selection.verdicts
+    columns = {title: matrix for title, matrix in matrices.items() if matrix is not None}
     rows = [
-        [f"{link.sender} -> {link.receiver}", *(number(link[k]) for k in shown.values())] for link in links
+        [f"{result.nodes[j]} -> {result.nodes[i]}", *(number(matrix[i, j]) for matrix in columns.values())]
+        for j, i in zip(senders[:most], receivers[:most], strict=True)
     ]
-    return lines + (tabulated(["link", *shown], rows, most) if links else [])
+    return lines + tabulated(["pair", *columns], rows, len(senders))
 
 
 def number(value: object) -> str:
@@ -67,11 +71,10 @@ def number(value: object) -> str:
     return "unknown" if np.isnan(value) else f"{value:.4g}"
 
 
-def tabulated(titles: Sequence[str], rows: Sequence[Sequence[str]], most: int) -> list[str]:
+def tabulated(titles: Sequence[str], rows: Sequence[Sequence[str]], total: int) -> list[str]:
     cells = [
-        ["".join(c if c.isprintable() else " " for c in cell) for cell in row]
-        for row in [titles, *rows[:most]]
+        ["".join(c if c.isprintable() else " " for c in cell) for cell in row] for row in [titles, *rows]
     ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-    return lines + [f"and {len(rows) - most} more"] * (len(rows) > most)
+    return lines + [f"and {total - len(rows)} more"] * (total > len(rows))
