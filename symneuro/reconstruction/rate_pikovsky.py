@@ -19,17 +19,6 @@ _MOST_FOR_A_GAIN = 5000
 _CLEAR_GAP = 0.5
 
 
-def typical_time_constant(rates: Reals, slopes: Reals) -> float:
-    """From the bound that a gain puts on a slope: tau dx/dt + x stays within about the span of x.
-
-    So the line from an end of that span to (x, dx/dt) is at its steepest, 1 / tau, when the gain saturates.
-    """
-    low, high = rates.min(axis=0), rates.max(axis=0)
-    inner = np.clip(rates, low + 0.2 * (high - low), high - 0.2 * (high - low))
-    leaks = np.maximum(slopes / (high - inner), slopes / (low - inner))
-    return 1 / float(np.median(np.quantile(leaks, 0.99, axis=0)))
-
-
 def default_threshold(rates: Reals, time_constant: float) -> float:
     return _PAPERS_THRESHOLD * float(np.median(np.ptp(rates, axis=0))) / time_constant
 

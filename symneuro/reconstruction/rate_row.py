@@ -36,3 +36,13 @@ def sampled_gain(inputs: Reals, knots: Reals, coefficients: Reals) -> tuple[Real
     low, high = np.quantile(inputs, [_GAIN_TAIL, 1 - _GAIN_TAIL])
     grid = np.linspace(low, high, GAIN_POINTS)
     return grid, spline_values(grid, knots, coefficients)
+
+
+def rough_leaks(rates: Reals, slopes: Reals) -> Reals:
+    """Each node's 1 / tau, from the bound on a gain: tau dx/dt + x stays within about the span of x.
+
+    So the line from an end of that span to (x, dx/dt) is at its steepest, 1 / tau, when the gain saturates.
+    """
+    low, high = rates.min(axis=0), rates.max(axis=0)
+    inner = np.clip(rates, low + 0.2 * (high - low), high - 0.2 * (high - low))
+    return np.asarray(np.quantile(np.maximum(slopes / (high - inner), slopes / (low - inner)), 0.99, axis=0))

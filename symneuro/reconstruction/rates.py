@@ -11,7 +11,7 @@ from symneuro.errors import SymneuroError, unknown
 from symneuro.reconstruction.cautions import raised
 from symneuro.reconstruction.rate_checks import Screening, named, screened
 from symneuro.reconstruction.rate_result import GAIN_POINTS, RateReconstruction
-from symneuro.reconstruction.rate_row import Failure, Row
+from symneuro.reconstruction.rate_row import Failure, Row, rough_leaks
 from symneuro.reconstruction.rows import in_parallel
 from symneuro.signals.adapters import chosen
 from symneuro.signals.arguments import Source, finite_number, whole_number
@@ -141,11 +141,11 @@ def _scan(
     trials: int,
     threshold: float | None,
 ) -> Any:
-    from symneuro.reconstruction.rate_pikovsky import Scan, default_threshold, typical_time_constant
+    from symneuro.reconstruction.rate_pikovsky import Scan, default_threshold
 
     smoothed = smooth(signals, window=window)
     if limits is None or threshold is None:
-        tau = typical_time_constant(smoothed.values, differentiate(smoothed, window=7).values)
+        tau = 1 / float(np.median(rough_leaks(smoothed.values, differentiate(smoothed, window=7).values)))
         limits = (tau / _RANGE_FACTOR, tau * _RANGE_FACTOR) if limits is None else limits
         threshold = default_threshold(smoothed.values, tau) if threshold is None else threshold
     return Scan(signals, smoothed.values, window, np.geomspace(*limits, trials), float(threshold))

@@ -32,7 +32,7 @@ class Record:
 
 
 def simulated(seed, nodes=100, duration=1250, regime=None, spread=0.1):
-    """The paper's network. A smaller one keeps its 15 inputs a node. The exponent is that at the run's end."""
+    """The paper's network. A smaller one keeps 15 inputs a node. The exponent is that at the end."""
     random = np.random.default_rng(seed)
     weights = 8 * random.normal(size=(nodes, nodes)) * (random.random((nodes, nodes)) < 15 / nodes)
     tau, alpha = random.uniform(1 - spread, 1 + spread, nodes), random.uniform(0.9, 1.1, nodes)
