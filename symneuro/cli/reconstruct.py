@@ -12,10 +12,14 @@ import click
 from symneuro.cli.output import tell
 from symneuro.cli.reconstruct_report import Report, report_options, saved_run
 from symneuro.cli.recordings import Recording, _names, signal_options, spike_options
-from symneuro.errors import SymneuroError, SymneuroWarning
+from symneuro.errors import SymneuroError, SymneuroWarning, warn
 
 if TYPE_CHECKING:
+    from symneuro.reconstruction.pair_analysis import CouplingFunctions
+    from symneuro.reconstruction.phases import PhaseReconstruction
     from symneuro.signals.containers import Flaw, Signals, SpikeTrains
+
+_FEWEST_SURROGATES = 99
 
 _window = click.option(
     "--window", type=int, metavar="SAMPLES", help="To smooth over. By default from the data."
@@ -54,7 +58,7 @@ def rates(recording: Recording, report: Report, **options: Any) -> None:
     """
     from symneuro.reconstruction.rates import from_rates
 
-    report.make(from_rates, _one_channel_a_node(recording, ["sweeps"]), **options)
+    report.make(from_rates, _one_channel_a_node(recording, ["sweeps"]), options)
 
 
 @reconstruct.command()
@@ -70,7 +74,7 @@ def voltages(recording: Recording, report: Report, **options: Any) -> None:
     """
     from symneuro.reconstruction.voltages import from_voltages
 
-    report.make(from_voltages, _one_channel_a_node(recording, ["sweeps"]), **options)
+    report.make(from_voltages, _one_channel_a_node(recording, ["sweeps"]), options)
 
 
 @reconstruct.command()
@@ -94,7 +98,7 @@ def spikes(
     """
     from symneuro.reconstruction.spikes import from_spikes
 
-    report.make(from_spikes, recording.spike_trains(interval), **options)
+    report.make(from_spikes, recording.spike_trains(interval), options)
 
 
 @reconstruct.command()
@@ -122,7 +126,7 @@ def correlogram(
     """
     from symneuro.reconstruction.correlograms import from_correlograms
 
-    report.make(from_correlograms, recording.spike_trains(interval), **options)
+    report.make(from_correlograms, recording.spike_trains(interval), options)
 
 
 def _bands(_: click.Context, __: click.Parameter, texts: Sequence[str]) -> dict[str, Any] | None:
@@ -190,7 +194,20 @@ def phases(
         data = _one_channel_a_node(recording)
     else:
         data = _signals_or_times(recording, times)
-    report.make(from_phases, data, **options)
+    report.make(from_phases, data, options, _of_pair)
+
+
+def _of_pair(network: PhaseReconstruction, data: Any, **options: Any) -> CouplingFunctions:
+    from symneuro.reconstruction.pair_analysis import coupling_functions
+
+    # An index without a test misleads, so it gets one even if the table has none.
+    surrogates = max(network.surrogates, _FEWEST_SURROGATES)
+    with warnings.catch_warnings(action="ignore", category=SymneuroWarning):
+        pair = coupling_functions(data, **options | {"method": "fourier", "surrogates": surrogates})
+    for caution in pair.cautions:
+        if caution not in network.cautions:
+            warn(caution)
+    return pair
 
 
 def _signals_or_times(recording: Recording, times: Recording) -> Signals | SpikeTrains:
@@ -201,7 +218,12 @@ def _signals_or_times(recording: Recording, times: Recording) -> Signals | Spike
             return _one_channel_a_node(recording)
         return _announced(times.spike_trains())
     try:
-        return _one_channel_a_node(recording)
+        signals = _one_channel_a_node(recording)
+        if len(signals) < len(signals.names):
+            raise SymneuroError(
+                f"{recording.path} has more channels than samples. If its rows are channels, give "
+                "--time-axis 1; if they are event times, give --layout lines."
+            )
     except SymneuroError:
         with suppress(SymneuroError, SymneuroWarning):
             with warnings.catch_warnings(action="error", category=SymneuroWarning):
@@ -209,6 +231,7 @@ def _signals_or_times(recording: Recording, times: Recording) -> Signals | Spike
             if len(trains) > 1:
                 return _announced(trains)
         raise
+    return signals
 
 
 def _announced(trains: SpikeTrains) -> SpikeTrains:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -19,11 +20,13 @@ from symneuro.cli.recordings import Command
 from symneuro.errors import SymneuroError, warn
 
 if TYPE_CHECKING:
+    from symneuro.reconstruction.pair_analysis import CouplingFunctions
     from symneuro.reconstruction.result import Reconstruction
     from symneuro.simulation.run import Run
 
 _MOST_ROWS = 40
 _SCORE_KEYS = ("median_error", "max_error", "errors", "auc", "pooled_auc", "gap", "unknown", "unknown_links")
+_PAIR_KEYS = ("directionality", "derivative_directionality", "cautions")
 _COMMANDS = {
     "from_rates": "rates",
     "from_voltages": "voltages",
@@ -66,7 +69,13 @@ class Report:
     plot: Path | None
     as_json: bool
 
-    def make(self, method: Callable[..., Reconstruction], data: Any, **options: Any) -> None:
+    def make(
+        self,
+        method: Callable[..., Reconstruction],
+        data: Any,
+        options: Mapping[str, Any],
+        of_pair: Callable[..., CouplingFunctions] | None = None,
+    ) -> None:
         """Check what can be checked, run the method with the options that were given, and report."""
         from symneuro.reconstruction.links import check_bounds
 
@@ -74,13 +83,18 @@ class Report:
         truth = None if self.truth is None else _true_weights(self.truth, data.names)
         given = {name: value for name, value in options.items() if value is not None}
         result = method(data, threads=self.threads, **given)
+        pair = (
+            of_pair(result, data, threads=self.threads, **given)
+            if of_pair and len(result.nodes) == 2
+            else None
+        )
         if self.correct and result.p_values is not None:
             result = result.corrected(self.correct)
         elif self.correct and result.errors is None:
             warn(f"The method {result.method!r} has no test, so --correct changes nothing. Leave it out.")
-        self._show(result, truth)
+        self._show(result, truth, pair)
 
-    def _show(self, result: Reconstruction, truth: Any) -> None:
+    def _show(self, result: Reconstruction, truth: Any, pair: CouplingFunctions | None) -> None:
         from symneuro.reconstruction.links import listed, select, unknown_pairs
         from symneuro.reconstruction.summary import described
 
@@ -92,11 +106,13 @@ class Report:
             save_reconstruction(result, self.output, selection)
             tell(f"Wrote {self.output}")
         if self.plot:
-            save_plot(result.plot(), self.plot)
+            save_plot((pair or result).plot(), self.plot)
         if not self.as_json:
             # The cautions have gone to standard error already.
             print_blocks(
-                described(result, selection, most=_MOST_ROWS, cautions=False), repr(score) if score else ""
+                described(result, selection, most=_MOST_ROWS, cautions=False),
+                _direction(pair) if pair else "",
+                repr(score) if score else "",
             )
             return
         values = {field.name: getattr(result, field.name) for field in fields(result)}
@@ -104,8 +120,16 @@ class Report:
             {name: value for name, value in values.items() if value is not None}
             | {"links": [link._asdict() for link in listed(result, selection.kept)], "rule": selection.rule}
             | {"unknown": unknown_pairs(result, selection)}
+            | ({key: getattr(pair, key) for key in _PAIR_KEYS} if pair else {})
             | ({"score": {key: getattr(score, key) for key in _SCORE_KEYS}} if score else {})
         )
+
+
+def _direction(pair: CouplingFunctions) -> str:
+    if math.isnan(pair.directionality):
+        return "Directionality index: none, since the data support no direction"
+    first, second = pair.nodes
+    return f"Directionality index: {pair.directionality:+.2f} (+1 is {first} -> {second}, and -1 the reverse)"
 
 
 def report_options(command: Command) -> Command:
@@ -153,6 +177,9 @@ def _naming_flags() -> Iterator[None]:
     options = [one for one in click.get_current_context().command.params if isinstance(one, click.Option)]
     flags, show = {str(option.name): option.opts[-1] for option in options}, warnings.showwarning
 
+    if "bands" in flags:
+        flags["band_pass"] = flags["bands"]
+
     def show_flags(message: Warning | str, *others: Any, **named: Any) -> None:
         show(in_flags(str(message), flags), *others, **named)
 
@@ -186,4 +213,5 @@ def in_flags(message: str, flags: Mapping[str, str]) -> str:
         r"(?<!\w)'[^']*'|(?P<flag>--[\w-]+)(?: \(\w+=\))?|`(?P<code>\w+)`"
         r"""|(?P<argument>\w+)=(?P<value>\([^)]*\)|'[^']*'|"[^"]*"|\d+(?:\.\d+)?)?|(?P<word>\w+)"""
     )
-    return re.sub(pattern, replaced, message)
+    # Some advice names the command already, in brackets after the function.
+    return re.sub(r"` \(`?symneuro reconstruct \w+`?\)", "`", re.sub(pattern, replaced, message))
