@@ -1,14 +1,22 @@
 """`symneuro reproduce`."""
 
 import json
+from typing import Any
 
 import click
 
 from symneuro.cli.options import json_option
 from symneuro.cli.output import print_blocks, print_json, table, tell
-from symneuro.errors import unknown
+from symneuro.cli.recordings import _SIGNALS, _TABLES, Command
+from symneuro.errors import SymneuroError, unknown
 
 _FORMAT_VERSION = 1
+
+
+def _reading_options(command: Command) -> Command:
+    for option in reversed((_SIGNALS | _TABLES).values()):
+        command = option(command)
+    return command
 
 
 @click.command()
@@ -16,20 +24,25 @@ _FORMAT_VERSION = 1
 @click.option("-o", "--output", "folder", metavar="FOLDER", help="Save the figures and the claims there.")
 @click.option("--list", "only_list", is_flag=True, help="Name the studies, and run none.")
 @json_option
-def reproduce(study: str | None, folder: str | None, only_list: bool, as_json: bool) -> None:
+@click.option("--record", metavar="FILE", help="Your recording, for a study that needs one.")
+@_reading_options
+def reproduce(
+    study: str | None, folder: str | None, only_list: bool, as_json: bool, record: str | None, **options: Any
+) -> None:
     """Run published experiments again, and compare the numbers.
 
     STUDY is a name, or the start of several. Without it, all are run. A claim that does not agree is a
-    finding and no failure, so the exit status stays 0.
+    finding and no failure, so the exit status stays 0. The options after --record say how to read it.
 
     \b
     Examples:
       symneuro reproduce --list
       symneuro reproduce aguirre -o figures
+      symneuro reproduce rosenblum_2019_heart --record rest.csv --rate 100
     """
     from symneuro import studies
     from symneuro.files import write_text
-    from symneuro.studies._running import made_folder, study_names
+    from symneuro.studies._running import made_folder, record_wanted, study_names
 
     known = study_names()
     chosen = [study] if study in known else [name for name in known if name.startswith(study or "")]
@@ -42,11 +55,25 @@ def reproduce(study: str | None, folder: str | None, only_list: bool, as_json: b
         else:
             print_blocks(table(["study", "title"], titles.items()))
         return
+    reading = {name: value for name, value in options.items() if value is not None}
+    wanted = {name: message for name in chosen if (message := record_wanted(name))}
+    if record is None and reading:
+        option = next(iter(reading)).replace("_", "-")
+        raise SymneuroError(f"--{option} says how to read a record. Give one with --record, or leave it out.")
+    if record is not None and not wanted:
+        raise SymneuroError(f"No study of {', '.join(chosen)} takes a record. Leave out --record.")
+    skipped = wanted if record is None else {}
+    if len(skipped) == len(chosen):
+        raise SymneuroError(" ".join(skipped.values()))
+    # A mistake in the record shows at once, and not after all the other studies.
+    chosen = sorted((name for name in chosen if name not in skipped), key=lambda name: name not in wanted)
     place = None if folder is None else made_folder(folder)
     claims = []
     for name in chosen:
         tell(f"Running {name}")
-        found = studies.reproduce(name)
+        found = (
+            studies.reproduce(name, record=record, **reading) if name in wanted else studies.reproduce(name)
+        )
         claims += found.to_records()
         if place:
             stored = {"format_version": _FORMAT_VERSION, "claims": found.to_records()}
@@ -55,5 +82,7 @@ def reproduce(study: str | None, folder: str | None, only_list: bool, as_json: b
                 tell(f"Wrote {path}")
         if not as_json:
             print_blocks(repr(found) + "\n" * (name != chosen[-1]))
+    for name, message in skipped.items():
+        tell(f"Skipped {name}. {message}")
     if as_json:
-        print_json({"claims": claims})
+        print_json({"claims": claims, "skipped": list(skipped)})

@@ -149,7 +149,9 @@ def _gathered(makers: Mapping[str, Callable[[], Signals]], pulsed: Sequence[str]
                 causes.setdefault(f"There is no phase for {gap}: {flaw}.", []).append(name)
                 continue
         for one in caught:
-            causes.setdefault(str(one.message).replace(repr(name), gap, 1), []).append(name)
+            # Here the filter is an option, and not a call of its own.
+            message = str(one.message).replace("with band_pass", "with a narrower --band (bands=)")
+            causes.setdefault(message.replace(repr(name), gap, 1), []).append(name)
     for name in _brief(found):
         flaw_text = "it oscillates in too little of the record. Analyse that stretch by itself"
         causes.setdefault(f"There is no phase for {gap}: {flaw_text}.", []).append(name)

@@ -13,7 +13,7 @@ from symneuro.signals.containers import Signals, SpikeTrains
 from symneuro.signals.filters import band_pass
 from symneuro.signals.spikes import find_spikes
 
-_FEWEST_EVENTS = 6
+_FEWEST_EVENTS, _FEWEST_NOISY = 6, 15
 _SAMPLES_FOR_A_PACE = 200_000
 _SHORTEST_INTERVAL = 10
 # Three in four intervals are within this of the last, as a logarithm, in what counts as a steady pace.
@@ -63,7 +63,7 @@ def _usual_interval(values: Reals) -> float:
         sharp = gaussian_filter1d(values, width / 2) - gaussian_filter1d(values, 2 * width)
         for height in (_usual_peak(sharp, 7), _usual_peak(sharp, 49)):
             intervals = np.diff(find_peaks(sharp, height=height / 2, distance=4 * width)[0])
-            if len(intervals) < _FEWEST_EVENTS or np.median(intervals) < _SHORTEST_INTERVAL or height <= 0:
+            if len(intervals) < _FEWEST_NOISY or np.median(intervals) < _SHORTEST_INTERVAL or height <= 0:
                 continue
             unsteadiness = np.quantile(np.abs(np.diff(np.log(intervals))), 0.75)
             # Mains hum is steadier than any heart, but does not stand out.

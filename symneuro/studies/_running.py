@@ -6,15 +6,19 @@ import inspect
 import math
 import os
 import pkgutil
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib import import_module
 from numbers import Integral
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from symneuro.errors import SymneuroError, unknown
 from symneuro.studies._claims import Claim, Picture
+
+if TYPE_CHECKING:
+    from symneuro.signals.containers import Signals
 
 
 @dataclass(frozen=True, repr=False)
@@ -118,14 +122,31 @@ def titles() -> dict[str, str]:
     return {study: _title(_module(study)) for study in study_names()}
 
 
-def reproduce(study: str) -> Reproduction:
+def record_wanted(study: str) -> str | None:
+    """For a study that analyses the user's record, a message that says which and how to give it."""
+    wanted = getattr(_module(study), "RECORD", None)
+    return wanted and (
+        f"The study {study} needs a record of {wanted}. Give it with `symneuro reproduce {study} --record "
+        "FILE` (record=). Add --rate HZ if the file has no times, and --columns A,B to choose the channels."
+    )
+
+
+def reproduce(study: str, *, record: Any = None, **reading: Any) -> Reproduction:
     """Run a study. The result prints as a table of its claims, those that fail included.
+
+    Args:
+        record: For a study of your own data: a file, or anything that `as_signals` takes.
+        reading: Options for `read_signals` or `as_signals`, such as `rate` and `columns`.
 
     >>> reproduce("aguirre_2017_coefficients").claims[0].agrees
     True
     """
-    module = _module(study)
-    found = list(module.run())
+    module, wanted = _module(study), record_wanted(study)
+    if wanted and record is None:
+        raise SymneuroError(wanted)
+    if not wanted and (record is not None or reading):
+        raise SymneuroError(f"The study {study} makes its own data. Leave out the record and its options.")
+    found = list(module.run(_signals(record, reading)) if wanted else module.run())
     for one in found:
         if not isinstance(one, Claim | Picture):
             raise SymneuroError(f"The study {study} yields {one!r:.60}. Yield only Claims and Pictures.")
@@ -133,3 +154,16 @@ def reproduce(study: str) -> Reproduction:
     return Reproduction(
         study, _title(module), claims, tuple(one for one in found if isinstance(one, Picture))
     )
+
+
+def _signals(record: Any, reading: Mapping[str, Any]) -> Signals:
+    """Flaws are let through, because they may lie in channels that the study does not use."""
+    from symneuro.io.recordings import read_signals
+    from symneuro.signals.containers import ANY_FLAW, as_signals
+
+    read: Callable[..., Signals] = read_signals if isinstance(record, str | os.PathLike) else as_signals
+    options = list(inspect.signature(read).parameters)[1:]
+    for option in reading:
+        if option not in options:
+            raise unknown("option for reading this record", option, options)
+    return read(record, **{"allow": ANY_FLAW, **reading})
