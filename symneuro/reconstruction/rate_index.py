@@ -1,119 +1,140 @@
-"""The default method for rates: a single-index fit, polished in the weak form, with jackknife errors."""
+"""The default method for rates: a single-index fit, polished in the weak form, with standard errors."""
 
 import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from symneuro.declaration.values import Reals
-from symneuro.reconstruction.rate_kernels import Places, Singles
-from symneuro.reconstruction.rate_least_squares import SPLINES, Equations, Guess, gauged
-from symneuro.reconstruction.rate_row import WORST_MISFIT, Row, rough_leaks, sampled_gain
-from symneuro.signals.containers import Signals
-from symneuro.signals.derivatives import smooth
+from symneuro.reconstruction.rate_least_squares import Equations, Guess, gauged
+from symneuro.reconstruction.rate_record import Record
+from symneuro.reconstruction.rate_row import BLOCKS, WORST_MISFIT, Failure, Row, sampled_gain
 
-BLOCKS = 24
+_LEAK_FACTORS = (1.0, 2.5, 0.4, 8.0)
+_ROUGH_STEPS, _ROUGH_MOVE = 25, 0.02
+_POLISH_STEPS, _POLISH_MOVE = (1, 10, 10, 10), 0.002
 _WORST_ERROR = 0.25
-_REACH = 0.3  # A window's half-width, over the time in which a rate changes by its standard deviation.
-_LEAST_REACH = 6
-_SAMPLES_FOR_AN_UNKNOWN = 32
-_CENTRAL = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60
+_LEAST_BEND = 0.1
+_HARMLESS_MISFIT = 0.02  # Splines and coarse sampling leave less than this of a true model.
 
 
 @dataclass(frozen=True)
-class Record:
-    """What all rows share. Rates have mean 0 and variance 1, and time is counted in `unit`."""
+class _Polished:
+    """A fit in the weak form, linearised at `guess`.
 
-    raw: Reals
-    smoothed: Singles
-    means: Reals
-    scales: Reals
-    unit: float
-    sparse: Singles
-    sparse_slopes: Reals
-    regressions: Reals
-    leaks: Reals
-    starts: Places
-    window: Reals
-    window_slope: Reals
+    Attributes:
+        step: The Gauss-Newton step that is left, in c, then the spline's coefficients, then g.
+        normal: J'J, with the scale of c fixed.
+        grams: The part of J'J from each block of the record.
+        scores: The part of J'r from each, after the step.
+        excess: The part of the misfit that white noise in the measurements does not account for.
+    """
 
-    def row(self, node: int) -> Row:
-        rough = self._rough(node)
-        own = (self.raw[:, node] - self.means[node]) / self.scales[node]
-        stretches = sliding_window_view(own, len(self.window))[self.starts]
-        weak = Equations(self.smoothed, self.starts, self.window, stretches @ self.window_slope, stretches @ self.window)
-        inputs = weak.inputs(rough.direction)
-        guess = weak.descended(weak.guess(rough.direction, inputs, weak.knots(inputs, rough.leak)), 5, 0.02)
-        misfit = float(np.std(guess.residuals) / np.std(weak.slope))
-        if not (misfit < WORST_MISFIT and guess.leak > 0):
-            return Row(failure="misfit", misfit=misfit)
-        shifts = _jackknife(weak, guess)
-        weights = guess.direction / self.scales
-        length = np.linalg.norm(weights)
-        weights /= length
-        moves = shifts[:, : len(weights)] / self.scales / length
-        errors = np.linalg.norm(moves - np.outer(moves @ weights, weights), axis=0)
-        leak_error = float(np.linalg.norm(shifts[:, -1])) / guess.leak
-        grid, gain = sampled_gain(guess.inputs, guess.knots, guess.linear[:-1])
-        grid, gain = grid / length + self.means @ weights, gain / guess.leak * self.scales[node] + self.means[node]
-        if gain[-1] < gain[0]:
-            weights, grid, gain = -weights, -grid[::-1], gain[::-1]
-        return Row(
-            failure=None if max(np.linalg.norm(errors), leak_error) < _WORST_ERROR else "uncertain",
-            weights=weights,
-            errors=errors,
-            time_constant=self.unit / guess.leak,
-            time_constant_error=leak_error * self.unit / guess.leak,
-            gain=(grid, gain),
-            misfit=misfit,
-        )
+    guess: Guess
+    step: Reals
+    normal: Reals
+    grams: Reals
+    scores: Reals
+    misfit: float
+    excess: float
 
-    def _rough(self, node: int) -> Guess:
-        level = self.sparse[:, node].astype(np.float64)
-        strong = Equations(self.sparse, np.arange(len(level)), np.ones(1), self.sparse_slopes[node], level)
-        direction = self.regressions[node].copy()
-        leak = self.leaks[node]
+    @property
+    def doubtful(self) -> bool:
+        return self.excess > max(_HARMLESS_MISFIT, 0.7 * self.misfit)
+
+
+def fit_row(record: Record, node: int) -> Row:
+    """The best of a few starts. The first nearly always leaves nothing but noise, and ends the search."""
+    strong, weak = record.strong_form(node), record.weak_form(node)
+    best: _Polished | None = None
+    tried: list[Reals] = []
+    for factor in _LEAK_FACTORS:
+        leak, direction = factor * record.leaks[node], record.regressions[node].copy()
         direction[node] += leak
-        direction /= np.linalg.norm(direction)
-        inputs = strong.inputs(direction)
-        return strong.descended(strong.guess(direction, inputs, strong.knots(inputs, leak)), 25, 0.02)
+        rough = strong.descended(strong.started(direction, leak), _ROUGH_STEPS, _ROUGH_MOVE)
+        if any(abs(rough.direction @ other) > 0.999 for other in tried):
+            break
+        tried.append(rough.direction)
+        fit = _polished(record, node, weak, rough)
+        best = fit if best is None or fit.misfit < best.misfit else best
+        if not best.doubtful:
+            break
+    assert best is not None
+    return _row(record, node, best)
 
 
-def _jackknife(weak: Equations, guess: Guess) -> Reals:
-    jacobian = weak.jacobian(guess)
-    edges = np.linspace(0, len(jacobian), BLOCKS + 1).astype(int)
+def _polished(record: Record, node: int, weak: Equations, rough: Guess) -> _Polished:
+    guess = weak.started(rough.direction, rough.leak)
+    edges = np.linspace(0, len(weak.starts), BLOCKS + 1).astype(int)
     blocks = [slice(*ends) for ends in itertools.pairwise(edges)]
-    grams = np.array([jacobian[block].T @ jacobian[block] for block in blocks])
-    scores = np.array([guess.residuals[block] @ jacobian[block] for block in blocks])
-    normal = gauged(grams.sum(axis=0), guess.direction)
-    shifts = np.linalg.solve(normal - grams, (scores.sum(axis=0) - scores)[:, :, None])[:, :, 0]
-    return np.asarray((shifts - shifts.mean(axis=0)) * np.sqrt(1 - 1 / BLOCKS))
+    for steps in _POLISH_STEPS:
+        guess = weak.descended(guess, steps, _POLISH_MOVE)
+        jacobian = weak.jacobian(guess).astype(np.float64)
+        grams = np.array([jacobian[block].T @ jacobian[block] for block in blocks])
+        normal, gradient = gauged(grams.sum(axis=0), guess.direction), guess.residuals @ jacobian
+        step = np.linalg.solve(normal, gradient)
+        # A step this small is linear, so it is taken without another look at the record.
+        settled = step @ gradient < 0.05 * guess.cost or step @ gradient < 1e-7 * (weak.slope @ weak.slope)
+        if settled:
+            break
+    residuals = guess.residuals - jacobian @ step
+    scores = np.array([residuals[block] @ jacobian[block] for block in blocks])
+    left, whole = np.var(residuals if settled else guess.residuals), np.var(weak.slope)
+    excess = max(left - _variance_from_noise(record, node, guess), 0)
+    return _Polished(guess, step, normal, grams, scores, np.sqrt(left / whole), np.sqrt(excess / whole))
 
 
-def prepared(signals: Signals, window: int | None) -> Record:
-    rates = smooth(signals, window=window).values
-    means, scales = rates.mean(axis=0), rates.std(axis=0)
-    rates = (rates - means) / scales
-    edges = np.cumsum([0, *map(len, signals.sweeps)])
-    unknowns = rates.shape[1] + SPLINES + 1
-    sparse = _starts(edges, len(_CENTRAL), max(len(rates) // (_SAMPLES_FOR_AN_UNKNOWN * unknowns), 1))
-    slopes = sum(weight * rates[sparse + offset] for offset, weight in enumerate(_CENTRAL))
-    pace = 1 / float(np.median(np.std(slopes, axis=0)))
-    slopes *= pace
-    levels = rates[sparse + len(_CENTRAL) // 2]
-    centred = levels - levels.mean(axis=0)
-    regressions = np.linalg.lstsq(centred.T @ centred, centred.T @ slopes)[0].T
-    reach = max(round(_REACH * pace), _LEAST_REACH)
-    places = np.arange(1 - reach, reach) / reach
-    bump, tilt = (1 - places**2) ** 4, places * (1 - places**2) ** 3
-    return Record(
-        signals.values, rates.astype(np.float32), means, scales, pace * signals.dt,
-        levels.astype(np.float32), np.ascontiguousarray(slopes.T), regressions, rough_leaks(levels, slopes),
-        _starts(edges, len(bump), reach // 2), bump / bump.sum(), tilt / (tilt @ places) * pace / reach,
+def _variance_from_noise(record: Record, node: int, guess: Guess) -> float:
+    own = record.window_slope + guess.leak * record.window
+    through_gain = np.mean(guess.gain_slopes**2) * (guess.direction**2 @ record.noises)
+    return float(record.noises[node] * (own @ own) + through_gain * (record.window @ record.window))
+
+
+def _row(record: Record, node: int, fit: _Polished) -> Row:
+    """The fit in the units of the data."""
+    guess, nodes = fit.guess, len(record.scales)
+    linear = guess.linear + fit.step[nodes:]
+    leak = float(linear[-1])
+    if not (fit.misfit < WORST_MISFIT and leak > 0):
+        return Row(failure="misfit", misfit=fit.misfit)
+    scales = record.scales / record.scales.max()
+    weights = (guess.direction + fit.step[:nodes]) / scales
+    length = np.linalg.norm(weights)
+    weights /= length
+    # From the unknowns to the weights, which keep their length, and to the logarithm of the leak.
+    onward = np.zeros((nodes + 1, len(fit.step)))
+    onward[:nodes, :nodes] = (np.eye(nodes) - np.outer(weights, weights)) / (scales * length)
+    onward[-1, -1] = 1 / leak
+    errors = _errors(fit, onward)
+    grid, gain = sampled_gain(guess.inputs, guess.knots, linear[:-1])
+    grid = grid * record.scales.max() / length + record.means @ weights
+    gain = gain / leak * record.scales[node] + record.means[node]
+    if gain[-1] < gain[0]:
+        weights, grid, gain = -weights, -grid[::-1], gain[::-1]
+    failure: Failure | None = None
+    slopes = guess.gain_slopes
+    if np.std(slopes) < _LEAST_BEND * abs(np.mean(slopes)):
+        failure = "linear"
+    elif not max(np.linalg.norm(errors[:-1]), errors[-1]) < _WORST_ERROR:
+        failure = "misfit" if fit.doubtful else "uncertain"
+    return Row(
+        failure=failure,
+        weights=weights,
+        errors=errors[:-1],
+        time_constant=record.unit / leak,
+        time_constant_error=float(errors[-1]) * record.unit / leak,
+        gain=(grid, gain),
+        misfit=fit.misfit,
+        doubtful=fit.doubtful,
     )
 
 
-def _starts(edges: Places, width: int, stride: int) -> Places:
-    """The first samples of windows that each lie within one sweep."""
-    return np.concatenate([np.arange(first, stop - width + 1, stride) for first, stop in itertools.pairwise(edges)])
+def _errors(fit: _Polished, onward: Reals) -> Reals:
+    """Standard errors from whole blocks of the record, since neighbouring residuals are correlated.
+
+    The sandwich estimate is too small, because the fit has absorbed a part of each block's residuals. The
+    jackknife, which refits without the block, is as much too large. This is their geometric mean.
+    """
+    sandwich = onward @ np.linalg.solve(fit.normal, fit.scores.T)
+    jackknife = onward @ np.linalg.solve(fit.normal - fit.grams, fit.scores[:, :, None])[:, :, 0].T
+    return np.asarray(np.sqrt(np.linalg.norm(sandwich, axis=1) * np.linalg.norm(jackknife, axis=1)))

@@ -70,33 +70,32 @@ def gain_slopes(firsts: Places, slopes: Reals, rises: Reals, out: Reals) -> None
     for sample in range(len(firsts)):
         at = firsts[sample]
         out[sample] = (
-            slopes[sample, 0] * rises[at] + slopes[sample, 1] * rises[at + 1] + slopes[sample, 2] * rises[at + 2]
+            slopes[sample, 0] * rises[at]
+            + slopes[sample, 1] * rises[at + 1]
+            + slopes[sample, 2] * rises[at + 2]
         )
 
 
 @kernel
-def average_products(
-    rates: Singles, factors: Reals, starts: Places, window: Reals, total: Singles, out: Reals
-) -> None:
-    """Write the average of each rate times `factors` over each window to the first columns of `out`."""
+def average_products(rates: Singles, factors: Reals, starts: Places, window: Reals, out: Singles) -> None:
+    """Add the average of each rate times `factors` over each window to the first columns of `out`."""
     for row in range(len(starts)):
-        for node in range(len(total)):
-            total[node] = 0
         whole = len(window) - len(window) % 4
         # Four samples at a time, so that the sums are stored a quarter as often.
         for offset in range(0, whole, 4):
             at = np.uintp(starts[row] + offset)
             at1, at2, at3 = at + np.uintp(1), at + np.uintp(2), at + np.uintp(3)
             a, b = np.float32(window[offset] * factors[at]), np.float32(window[offset + 1] * factors[at1])
-            c, d = np.float32(window[offset + 2] * factors[at2]), np.float32(window[offset + 3] * factors[at3])
-            for node in range(len(total)):
-                total[node] += (a * rates[at, node] + b * rates[at1, node]) + (
+            c, d = (
+                np.float32(window[offset + 2] * factors[at2]),
+                np.float32(window[offset + 3] * factors[at3]),
+            )
+            for node in range(rates.shape[1]):
+                out[row, node] += (a * rates[at, node] + b * rates[at1, node]) + (
                     c * rates[at2, node] + d * rates[at3, node]
                 )
         for offset in range(whole, len(window)):
             at = np.uintp(starts[row] + offset)
             a = np.float32(window[offset] * factors[at])
-            for node in range(len(total)):
-                total[node] += a * rates[at, node]
-        for node in range(len(total)):
-            out[row, node] = total[node]
+            for node in range(rates.shape[1]):
+                out[row, node] += a * rates[at, node]

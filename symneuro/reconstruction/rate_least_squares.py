@@ -11,8 +11,9 @@ from symneuro.reconstruction.splines import knots_along
 
 SPLINES = 24
 _RIDGE = 1e-11
-_DAMPINGS = (0.0, 1e-4, 1e-3, 1e-2, 0.1, 1.0)
-_MOST_FOR_KNOTS = 4000
+_DAMPINGS = (1e-6, 1e-4, 1e-3, 1e-2, 0.1, 1.0)
+_MOST_FOR_KNOTS = 2000
+_LEAST_GAIN = 0.01
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Guess:
     def leak(self) -> float:
         return float(self.linear[-1])
 
+    @property
     def gain_slopes(self) -> Reals:
         """G' at each sample."""
         out = np.empty(len(self.inputs))
@@ -65,10 +67,13 @@ class Equations:
     slope: Reals
     level: Reals
 
-    def inputs(self, direction: Reals) -> Reals:
-        return (self.rates @ direction.astype(np.float32)).astype(np.float64)
+    def started(self, direction: Reals, leak: float) -> Guess:
+        """The best G and g for this direction. `leak` is a rough g, which only places the knots."""
+        direction = direction / np.linalg.norm(direction)
+        inputs = (self.rates @ direction.astype(np.float32)).astype(np.float64)
+        return self._guess(direction, inputs, self._knots(inputs, leak))
 
-    def knots(self, inputs: Reals, leak: float) -> Reals:
+    def _knots(self, inputs: Reals, leak: float) -> Reals:
         """Knots that suit the gain as the equations themselves show it, and that span all the inputs."""
         some = slice(None, None, -(-len(self.starts) // _MOST_FOR_KNOTS))
         middles = inputs[self.starts[some] + len(self.window) // 2]
@@ -76,7 +81,7 @@ class Equations:
         knots[:4], knots[-4:] = inputs.min(), inputs.max()
         return knots
 
-    def guess(self, direction: Reals, inputs: Reals, knots: Reals) -> Guess:
+    def _guess(self, direction: Reals, inputs: Reals, knots: Reals) -> Guess:
         count = len(inputs)
         firsts, values, slopes = np.empty(count, np.intp), np.empty((count, 4)), np.empty((count, 3))
         rate_kernels.splines_at(inputs, knots, firsts, values, slopes)
@@ -86,32 +91,33 @@ class Equations:
         linear = np.linalg.solve(regular(design.T @ design), self.slope @ design)
         return Guess(direction, inputs, knots, firsts, slopes, design, linear, self.slope - design @ linear)
 
-    def jacobian(self, guess: Guess) -> Reals:
+    def jacobian(self, guess: Guess) -> Singles:
         """Of the fitted slopes, by c and then by the linear unknowns."""
         nodes = len(guess.direction)
-        out = np.empty((len(self.starts), nodes + len(guess.linear)))
-        scratch = np.empty(nodes, np.float32)
-        rate_kernels.average_products(self.rates, guess.gain_slopes(), self.starts, self.window, scratch, out)
+        out = np.zeros((len(self.starts), nodes + len(guess.linear)), np.float32)
+        rate_kernels.average_products(self.rates, guess.gain_slopes, self.starts, self.window, out)
         out[:, nodes:] = guess.design
         return out
 
-    def descended(self, guess: Guess, steps: int, least_gain: float) -> Guess:
-        """Levenberg-Marquardt steps in c, with new knots for each, while they lower the cost enough."""
+    def descended(self, guess: Guess, steps: int, least_move: float) -> Guess:
+        """Levenberg-Marquardt steps in c, with new knots for each, until one hardly moves it or helps."""
         nodes = len(guess.direction)
         for _ in range(steps):
             jacobian = self.jacobian(guess)
-            normal, gradient = gauged(jacobian.T @ jacobian, guess.direction), guess.residuals @ jacobian
+            normal = (jacobian.T @ jacobian).astype(np.float64)
+            gradient = guess.residuals.astype(np.float32) @ jacobian
             for damping in _DAMPINGS:
-                damped = normal.copy()
-                damped[range(nodes), range(nodes)] *= 1 + damping
-                direction = guess.direction + np.linalg.solve(damped, gradient)[:nodes]
-                direction /= np.linalg.norm(direction)
-                inputs = self.inputs(direction)
-                trial = self.guess(direction, inputs, self.knots(inputs, guess.leak))
-                if trial.cost < (1 + least_gain) * guess.cost:
+                damped = gauged(normal + np.diag(damping * normal.diagonal()), guess.direction)
+                move = np.linalg.solve(damped, gradient)[:nodes]
+                trial = self.started(guess.direction + move, guess.leak)
+                small = np.linalg.norm(move) < least_move
+                # New knots alone may raise the cost a little.
+                if small or trial.cost < (1 + _LEAST_GAIN) * guess.cost:
                     break
-            before, guess = guess, min(guess, trial, key=lambda one: one.cost)
-            if guess.cost > (1 - least_gain) * before.cost:
+            else:
+                break
+            before, guess = guess, trial
+            if small or guess.cost > (1 - _LEAST_GAIN) * before.cost:
                 break
         return guess
 

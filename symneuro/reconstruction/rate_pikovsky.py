@@ -8,19 +8,17 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
 from symneuro.declaration.values import Reals
-from symneuro.reconstruction.rate_row import WORST_MISFIT, Row, sampled_gain
+from symneuro.reconstruction.rate_row import WORST_MISFIT, Row, rough_leaks, sampled_gain
+from symneuro.reconstruction.rate_smoothing import SHORTEST_WINDOW
 from symneuro.reconstruction.splines import knots_along, spline_basis
 from symneuro.signals.containers import Signals
 from symneuro.signals.derivatives import differentiate
 
 _PAPERS_THRESHOLD = 0.3  # For rates that span 1, and time constants of 1.
+_RANGE_FACTOR = 2.0
 _SPLINES = 24
-_MOST_FOR_A_GAIN = 5000
+_ENOUGH_SAMPLES = 5000
 _CLEAR_GAP = 0.5
-
-
-def default_threshold(rates: Reals, time_constant: float) -> float:
-    return _PAPERS_THRESHOLD * float(np.median(np.ptp(rates, axis=0))) / time_constant
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,7 @@ class Scan:
 
     signals: Signals
     rates: Reals
-    window: int | None
+    window: int
     trials: Reals
     threshold: float
 
@@ -69,7 +67,7 @@ class Scan:
         # A null vector has no sign, so take the one that makes the gain rise.
         rise = np.cov(self.rates[points] @ vectors[:, 0], tau * slope[points] + own[points])[0, 1]
         weights = vectors[:, 0] * math.copysign(1, rise)
-        some = slice(None, None, -(-len(own) // _MOST_FOR_A_GAIN))
+        some = slice(None, None, -(-len(own) // _ENOUGH_SAMPLES))
         inputs, outputs = self.rates[some] @ weights, tau * slope[some] + own[some]
         knots = knots_along(inputs, outputs, _SPLINES)
         basis = spline_basis(inputs, knots)
@@ -90,3 +88,24 @@ class Scan:
         """A'A, whose eigenvectors are the singular vectors of the paper's matrix A."""
         differences = np.diff(self.rates[points], axis=0)
         return np.asarray(differences.T @ differences)
+
+
+def scan_of(
+    signals: Signals,
+    smoothed: Signals,
+    window: int,
+    limits: tuple[float, float] | None,
+    trials: int,
+    threshold: float | None,
+) -> Scan:
+    """With the range and the threshold from the data, where they are not given."""
+    rates = smoothed.values
+    if limits is None or threshold is None:
+        slopes = differentiate(smoothed, window=SHORTEST_WINDOW).values
+        some = slice(None, None, -(-len(rates) // _ENOUGH_SAMPLES))
+        tau = 1 / float(np.median(rough_leaks(rates[some], slopes[some])))
+        if limits is None:
+            limits = (tau / _RANGE_FACTOR, tau * _RANGE_FACTOR)
+        if threshold is None:
+            threshold = _PAPERS_THRESHOLD * float(np.median(np.ptp(rates, axis=0))) / tau
+    return Scan(signals, rates, window, np.geomspace(*limits, trials), float(threshold))

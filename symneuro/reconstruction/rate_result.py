@@ -29,6 +29,7 @@ class RateReconstruction(Reconstruction):
         row_errors: The standard error of each row as a share of its length. NaN where the method has none.
         misfits: The rms of what the fit leaves of each node's derivative, as a share of that derivative's.
         time_constant_errors: Standard errors, where the method gives them.
+        window: The number of samples that the rates were smoothed over.
         points: From the paper's method, the number of samples that each row was found from.
         threshold: From the paper's method, the |dy/dt| that those samples exceed.
         trial_time_constants: From the paper's method, the time constants that it scanned.
@@ -45,6 +46,7 @@ class RateReconstruction(Reconstruction):
     row_errors: Reals
     misfits: Reals
     time_constant_errors: Reals | None = None
+    window: int | None = None
     points: NDArray[np.int64] | None = None
     threshold: float | None = None
     trial_time_constants: Reals | None = None

@@ -10,8 +10,9 @@ from symneuro.declaration.values import Reals
 from symneuro.reconstruction.rate_result import GAIN_POINTS
 from symneuro.reconstruction.splines import spline_values
 
-Failure = Literal["points", "range", "misfit", "uncertain"]
+Failure = Literal["points", "range", "misfit", "uncertain", "linear", "windows"]
 WORST_MISFIT = 0.5
+BLOCKS = 24  # The stretches of a record whose scatter gives the standard errors.
 _GAIN_TAIL = 0.002
 
 

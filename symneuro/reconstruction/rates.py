@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -11,16 +12,17 @@ from symneuro.errors import SymneuroError, unknown
 from symneuro.reconstruction.cautions import raised
 from symneuro.reconstruction.rate_checks import Screening, named, screened
 from symneuro.reconstruction.rate_result import GAIN_POINTS, RateReconstruction
-from symneuro.reconstruction.rate_row import Failure, Row, rough_leaks
+from symneuro.reconstruction.rate_row import BLOCKS, Failure, Row
+from symneuro.reconstruction.rate_smoothing import common_window
 from symneuro.reconstruction.rows import in_parallel
 from symneuro.signals.adapters import chosen
 from symneuro.signals.arguments import Source, finite_number, whole_number
 from symneuro.signals.containers import Signals, as_signals
-from symneuro.signals.derivatives import differentiate, smooth
+from symneuro.signals.derivatives import smooth
 
 _METHODS = {"single_index": "rates, single index", "pikovsky": "rates, Pikovsky"}
 _TRIALS, _MOST_TRIALS = 21, 10_000
-_RANGE_FACTOR = 2.0
+_TITLE = "Fitting rows"
 _FAILURES: dict[Failure, str] = {
     "points": "Too few samples of {} pass the threshold, so their rows are NaN. "
     "Give a longer record or a lower threshold.",
@@ -29,7 +31,11 @@ _FAILURES: dict[Failure, str] = {
     "misfit": "The fitted firing-rate model does not describe {}, so their rows are NaN. Check that these "
     "are rates, not voltages or spikes, that every node is recorded, and that the record is long and clean.",
     "uncertain": "The record does not determine the rows of {}, so they are NaN. It has too few samples in "
-    "which those nodes leave saturation, or their gains are linear. Give a longer or a cleaner record.",
+    "which those nodes leave saturation. Give a longer or a cleaner record.",
+    "linear": "The gains of {} are linear over the record, so a time constant cannot be told from a link of "
+    "the node to itself, and their rows are NaN. Give a record in which the gains bend.",
+    "windows": "There are too few samples to fit {}, so their rows are NaN: the record, or each of its "
+    "sweeps, spans too few changes of the rates. Give a longer one.",
 }
 _DOUBTS = {
     "single_index": "The fit leaves much more of {} unexplained than their noise accounts for, so their rows "
@@ -93,22 +99,36 @@ def from_rates(
     search: dict[str, Any] = {}
     if places:
         used = signals.select([signals.names[node] for node in screening.used])
+        search["window"] = window = common_window(used) if window is None else window
+        smoothed = smooth(used, window=window)
         if method == "pikovsky":
-            scan = _scan(used, window, time_constant_range, trials or _TRIALS, threshold)
-            fit, search = scan.row, {"threshold": scan.threshold, "trial_time_constants": scan.trials}
-        else:
-            from symneuro.reconstruction.rate_index import prepared
+            from symneuro.reconstruction.rate_pikovsky import scan_of
 
-            fit = prepared(used, window).row
-        rows = in_parallel(fit, places, "Fitting rows", threads=threads, progress=progress)
+            scan = scan_of(used, smoothed, window, time_constant_range, trials or _TRIALS, threshold)
+            search |= {"threshold": scan.threshold, "trial_time_constants": scan.trials}
+            rows = in_parallel(scan.row, places, _TITLE, threads=threads, progress=progress)
+        else:
+            rows = _by_single_index(used, smoothed, places, threads, progress)
     by_node = dict(zip(screening.used[places].tolist(), rows, strict=True))
-    result = _assembled(signals, screening, by_node, method)
-    if search:
+    result = replace(_assembled(signals, screening, by_node, method), **search)
+    if method == "pikovsky":
         points, curves = np.zeros(len(signals.names), np.int64), _blank(len(signals.names), trials or _TRIALS)
         for node, row in by_node.items():
             points[node], curves[node] = row.points, row.singular_values
-        result = replace(result, points=points, singular_values=curves, **search)
+        result = replace(result, points=points, singular_values=curves)
     return result
+
+
+def _by_single_index(
+    signals: Signals, smoothed: Signals, places: list[int], threads: int | None, progress: bool
+) -> list[Row]:
+    from symneuro.reconstruction.rate_index import fit_row
+    from symneuro.reconstruction.rate_record import prepared
+
+    record = prepared(signals, smoothed.values)
+    if record is None:
+        return [Row(failure="windows") for _ in places]
+    return in_parallel(partial(fit_row, record), places, _TITLE, threads=threads, progress=progress)
 
 
 def _names(receivers: Any) -> list[str]:
@@ -134,21 +154,10 @@ def _check_scan(method: str, limits: Any, trials: int | None, threshold: float |
             )
 
 
-def _scan(
-    signals: Signals,
-    window: int | None,
-    limits: tuple[float, float] | None,
-    trials: int,
-    threshold: float | None,
-) -> Any:
-    from symneuro.reconstruction.rate_pikovsky import Scan, default_threshold
+def _p_values(weights: Reals, errors: Reals) -> Reals:
+    from scipy.special import stdtr
 
-    smoothed = smooth(signals, window=window)
-    if limits is None or threshold is None:
-        tau = 1 / float(np.median(rough_leaks(smoothed.values, differentiate(smoothed, window=7).values)))
-        limits = (tau / _RANGE_FACTOR, tau * _RANGE_FACTOR) if limits is None else limits
-        threshold = default_threshold(smoothed.values, tau) if threshold is None else threshold
-    return Scan(signals, smoothed.values, window, np.geomspace(*limits, trials), float(threshold))
+    return np.asarray(2 * stdtr(BLOCKS - 1, -np.abs(weights / errors)))
 
 
 def _blank(*shape: int) -> Reals:
@@ -187,6 +196,7 @@ def _assembled(
         signed=True,
         self_links=True,
         errors=errors if with_errors else None,
+        p_values=_p_values(weights, errors) if with_errors else None,
         cautions=raised(cautions),
         time_constants=time_constants,
         time_constant_errors=time_constant_errors if with_errors else None,
