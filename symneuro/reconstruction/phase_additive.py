@@ -37,12 +37,20 @@ class AdditiveModel:
         gram = _gram(self.all_own, self.drives, self.order)
         gram.flat[:: len(gram) + 1] += _RIDGE
         factor = lapack.dpotrf(gram.T, lower=True, overwrite_a=True)[0]
-        self._root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+        self._inverse = lower + np.tril(lower, -1).T
 
-    def solved(self, projections: Reals) -> Reals:
-        """The coefficients of whatever has these mean products with the terms. Leading axes are kept."""
-        flat = projections.reshape(-1, len(self._root))
-        return np.asarray(flat @ self._root.T @ self._root).reshape(projections.shape)
+    def rows_of(self, sender: int) -> slice:
+        """Senders are counted in the order in which they were given."""
+        return slice(1 + 2 * self.order * sender, 1 + 2 * self.order * (sender + 1))
+
+    def solved(self, projections: Reals, sender: int | None = None) -> Reals:
+        """The coefficients, or one sender's, of whatever has these mean products with the terms."""
+        size = len(self._inverse)
+        rows = slice(None) if sender is None else self.rows_of(sender)
+        inverse = self._inverse.reshape(len(self.drives), -1)[rows].reshape(-1, size)
+        solution = projections.reshape(-1, size) @ inverse.T
+        return np.asarray(solution.reshape(*projections.shape[:-2], -1, len(self.own)))
 
     def fitted(self, velocity: Reals) -> Reals:
         mean = velocity.mean()
@@ -50,21 +58,21 @@ class AdditiveModel:
         coefficients[0, 0] += mean
         return coefficients
 
-    def evaluated(self, coefficients: Reals) -> Reals:
-        return np.asarray(np.einsum("at,at->t", coefficients.T @ self.drives, self.own))
-
-    def by_sender(self, coefficients: Reals) -> Reals:
-        """Without the receiver's own terms, and with an axis of senders before the last two."""
-        return coefficients[..., 1:, :].reshape(*coefficients.shape[:-2], -1, 2 * self.order, len(self.own))
+    def evaluated(self, coefficients: Reals, sender: int | None = None) -> Reals:
+        """The series, or one sender's terms, at each sample."""
+        rows = slice(None) if sender is None else self.rows_of(sender)
+        return np.asarray(np.einsum("at,at->t", coefficients[rows].T @ self.drives[rows], self.own))
 
     def norms(self, coefficients: Reals) -> Reals:
         """Each sender's partial norm, which is the root mean square of its terms over the torus."""
-        return np.asarray(np.sqrt(self.by_sender(coefficients**2 * self._powers).sum(axis=(1, 2))))
+        return np.asarray(np.sqrt(self._by_sender(coefficients**2).sum(axis=1)))
 
     def inflations(self) -> Reals:
         """The most by which uneven cover of the torus multiplies the variance of each sender's terms."""
-        variances = np.einsum("ij,ij->j", self._root, self._root).reshape(self._powers.shape)
-        return np.asarray(self.by_sender(variances * self._powers).max(axis=(1, 2)))
+        return np.asarray(self._by_sender(self._inverse.diagonal().reshape(self._powers.shape)).max(axis=1))
+
+    def _by_sender(self, squares: Reals) -> Reals:
+        return (squares * self._powers)[1:].reshape(-1, 2 * self.order * len(self.own))
 
 
 def _gram(own: Reals, drives: Reals, order: int) -> Reals:

@@ -18,7 +18,7 @@ from symneuro.reconstruction.phase_fourier import (
     velocities_of,
 )
 from symneuro.reconstruction.phase_screening import cycles_of, locking_of
-from symneuro.reconstruction.phase_significance import link_p_values
+from symneuro.reconstruction.phase_significance import draw, link_p_values
 from symneuro.reconstruction.rows import in_parallel
 
 Task = TypeVar("Task")
@@ -35,7 +35,15 @@ class NetworkFit:
     """
 
     def __init__(
-        self, phases: Reals, dt: float, order: int, signs: Reals, *, threads: int | None, progress: bool
+        self,
+        phases: Reals,
+        dt: float,
+        order: int,
+        *,
+        surrogates: int,
+        random: np.random.Generator,
+        threads: int | None,
+        progress: bool,
     ) -> None:
         phases, velocities = velocities_of(phases, dt)
         self.count = count = phases.shape[1]
@@ -46,7 +54,8 @@ class NetworkFit:
             harmonics_of(phases, 2 * order),
             np.ascontiguousarray(velocities.T),
         )
-        self._cycles, self._signs = cycles_of(phases), signs
+        self._cycles = cycles_of(phases)
+        self._draws = draw(surrogates, len(phases), random) if surrogates else None
         self._threads, self._progress = threads, progress
         self._explained = np.full(count, -np.inf)
         self._hidden = self.locking.locked | self.locking.twins.any(axis=0) | np.eye(count, dtype=bool)
@@ -77,16 +86,21 @@ class NetworkFit:
 
     def _fit(self, receiver: int, senders: list[int]) -> tuple[float, float]:
         """Fill in these links. Returns the variance that they explain, and the constant term."""
-        model, velocity = AdditiveModel(self._harmonics, receiver, senders), self._velocities[receiver]
-        coefficients = model.fitted(velocity)
         if not senders:
             return 0.0, np.nan
+        model = AdditiveModel(self._harmonics, receiver, senders)
+        coefficients = model.fitted(self._velocities[receiver])
         norms = np.where(model.inflations() <= _MOST_INFLATION, model.norms(coefficients), np.nan)
         self.weights[receiver, senders] = norms
-        if len(self._signs):
-            cycles = self._cycles[receiver]
-            self.p_values[receiver, senders] = link_p_values(model, velocity, self._signs, cycles)
+        self._test(model, receiver, senders)
         return float(norms @ norms), float(coefficients[0, 0])
+
+    def _test(self, model: AdditiveModel, receiver: int, senders: list[int]) -> None:
+        if self._draws is not None:
+            velocity, cycles = self._velocities[receiver], self._cycles[receiver]
+            self.p_values[receiver, senders] = link_p_values(
+                model, velocity, cycles, self._draws, len(senders)
+            )
 
     def _offer(self, receiver: int, explained: float, frequency: float) -> None:
         """The natural frequency comes from the fit that holds the strongest inputs."""
@@ -113,10 +127,9 @@ class NetworkFit:
         def test(link: list[int]) -> None:
             receiver, sender = link
             model = AdditiveModel(self._harmonics, receiver, [sender, thirds[receiver, sender]])
-            found = link_p_values(model, self._velocities[receiver], self._signs, self._cycles[receiver])
-            self.p_values[receiver, sender] = found[0]
+            self._test(model, receiver, [sender])
 
-        if len(self._signs):
+        if self._draws is not None:
             self._each(test, np.argwhere((thirds >= 0) & ~self._hidden).tolist(), "Tests")
 
     def _triplet(self, trio: tuple[int, int, int]) -> tuple[Reals, Reals]:

@@ -67,9 +67,10 @@ class Locking:
                 f"{'' if simple else ', or try a lower --order (order=)'}."
             )
         if (twins := self.twins.any(axis=0)).any() and len(names) > 2:
+            listed = quoted([name for name, twin in zip(names, twins, strict=True) if twin])
             found.append(
-                f"Twin senders cannot be told apart, so the links from {quoted(np.array(names)[twins].tolist())} "
-                "are NaN. Keep one of each synchronized set with --columns (columns=)."
+                f"The twin senders {listed} cannot be told apart, so the links from them are NaN. "
+                "Keep one of each synchronized set with --columns (columns=)."
             )
         if (near := (self.indices > _NEARLY_LOCKED) & ~self.locked).any():
             found.append(

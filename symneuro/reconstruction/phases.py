@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import Any, Literal, Unpack
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self, Unpack
 
 import numpy as np
 
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, unknown
 from symneuro.reconstruction.cautions import raised
+from symneuro.reconstruction.links import LEVEL, Selection, select
 from symneuro.reconstruction.phase_fourier import thinned
 from symneuro.reconstruction.phase_networks import NetworkFit
 from symneuro.reconstruction.phase_screening import cycles_of, fewest_cycles
-from symneuro.reconstruction.phase_significance import random_signs
 from symneuro.reconstruction.preparation import Bands, Events, prepared
 from symneuro.reconstruction.result import Reconstruction
+from symneuro.reconstruction.summary import described
 from symneuro.signals.arguments import Seed, Source, generator, quoted, whole_number
 from symneuro.signals.containers import Signals
 
@@ -41,8 +42,38 @@ class PhaseReconstruction(Reconstruction):
     order: int
     surrogates: int
 
+    def corrected(self, correction: str) -> Self:
+        """As for any reconstruction. It warns if a link is lost only because the surrogates are too few."""
+        result = super().corrected(correction)
+        raised(result._shortage(LEVEL, None))
+        return result
+
+    def __repr__(self) -> str:
+        return described(replace(self, cautions=(*self.cautions, *self._shortage(LEVEL, None))))
+
     def _node_columns(self) -> dict[str, Reals]:
         return {"frequency": self.frequencies}
+
+    def _selection(self, level: float, threshold: float | None, correction: str | None) -> Selection:
+        selection = super()._selection(level, threshold, correction)
+        raised(self._shortage(level, correction))
+        return selection
+
+    def _shortage(self, level: float, correction: str | None) -> list[str]:
+        """A caution if not even the smallest p-value that the surrogates allow would make a link."""
+        if self.p_values is None or not (tests := int(np.isfinite(self.p_values).sum())):
+            return []
+        # No correction multiplies a p-value by more than the number of tests.
+        floor = (1 if self.correction == "none" else tests) / (self.surrogates + 1)
+        best = self.p_values <= min(floor * (1 + 1e-9), 1 - 1e-9)
+        hopeless = "holm" in (correction, self.correction) and tests > level * (self.surrogates + 1)
+        if not hopeless and (not best.any() or select(self, level, None, correction).kept.any()):
+            return []
+        return [
+            f"With {self.surrogates} surrogates no p-value is below {1 / (self.surrogates + 1):.2g}, which "
+            f"is too coarse for {tests} tests at level {level:g}, so links may be lost. Give --surrogates "
+            f"(surrogates=) at least {math.ceil(tests / level)}."
+        ]
 
 
 def from_phases(
@@ -83,7 +114,7 @@ def from_phases(
     if method is not None and method not in _METHODS:
         raise unknown("method", method, _METHODS)
     order = _bounded("order", order, 1, _MOST_ORDER)
-    signs = random_signs(_bounded("surrogates", surrogates, 0, _MOST_SURROGATES), generator(seed))
+    surrogates, random = _bounded("surrogates", surrogates, 0, _MOST_SURROGATES), generator(seed)
     found = prepared(data, events=events, bands=bands, **source)
     nodes, cautions = found.nodes, list(found.cautions)
     if not 2 <= len(nodes) <= _MOST_NODES:
@@ -111,7 +142,9 @@ def from_phases(
                 "no --method (method=)."
             )
         else:
-            fit = NetworkFit(phases, dt, order, signs, threads=threads, progress=progress)
+            fit = NetworkFit(
+                phases, dt, order, surrogates=surrogates, random=random, threads=threads, progress=progress
+            )
             fit.run(chosen)
             cautions += fit.locking.cautions(names) + _uncovered(fit, names)
             places = [nodes.index(name) for name in names]
@@ -127,12 +160,12 @@ def from_phases(
         free_scale="none",
         signed=False,
         self_links=False,
-        p_values=p_values if len(signs) else None,
+        p_values=p_values if surrogates else None,
         cautions=raised(cautions),
         frequencies=frequencies,
         locking=locking,
         order=order,
-        surrogates=len(signs),
+        surrogates=surrogates,
     )
 
 
@@ -150,7 +183,8 @@ def _usable(phases: Signals, order: int, cautions: list[str]) -> list[str]:
     if few.any():
         cautions.append(
             f"There are too few cycles of {quoted(list(names[few]))} for order {order}, which takes "
-            f"{fewest_cycles(order)}, so their links are NaN. Give a longer record or a lower --order (order=)."
+            f"{fewest_cycles(order)}, so their links are NaN. Give a longer record or a lower "
+            "--order (order=)."
         )
     if coarse.any():
         cautions.append(
@@ -188,8 +222,8 @@ def _default_method(count: int, order: int, cycles: float) -> str:
 def _check_size(method: str, phases: Reals, order: int) -> None:
     if not _fits(method, phases.shape[1], order):
         raise SymneuroError(
-            f"{method.capitalize()} analysis of {phases.shape[1]} nodes at order {order} is past the limit of "
-            f"{_MOST_TERMS:,} terms in a fit and {_MOST_TRIPLETS:,} triplets. Give fewer nodes, a lower "
+            f"{method.capitalize()} analysis of {phases.shape[1]} nodes at order {order} is past the limit "
+            f"of {_MOST_TERMS:,} terms in a fit and {_MOST_TRIPLETS:,} triplets. Give fewer nodes, a lower "
             "--order (order=), or no --method (method=)."
         )
     if phases.size * (4 * order + 1) > _MOST_HARMONICS:
