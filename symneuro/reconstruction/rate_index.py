@@ -1,7 +1,7 @@
 """The default method for rates: a single-index fit, polished in the weak form, with standard errors."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from symneuro.reconstruction.rate_least_squares import Equations, Guess, gauged
 from symneuro.reconstruction.rate_record import Record
 from symneuro.reconstruction.rate_row import BLOCKS, WORST_MISFIT, Failure, Row, sampled_gain
 
-_LEAK_FACTORS = (1.0, 2.5, 0.4, 8.0)
+_LEAK_FACTORS = (1.0, 3.0)
 _ROUGH_STEPS, _ROUGH_MOVE = 25, 0.02
 _POLISH_STEPS, _POLISH_MOVE = (1, 10, 10, 10), 0.002
-_WORST_ERROR = 0.25
+_WORST_ERROR = 0.2
+_MOST_WIGGLE = 1.25
 _LEAST_BEND = 0.1
 _HARMLESS_MISFIT = 0.02  # Splines and coarse sampling leave less than this of a true model.
 
@@ -28,6 +29,7 @@ class _Polished:
         grams: The part of J'J from each block of the record.
         scores: The part of J'r from each, after the step.
         excess: The part of the misfit that white noise in the measurements does not account for.
+        wiggles: Whether the gain is far from monotone, as it is in a false minimum.
     """
 
     guess: Guess
@@ -37,30 +39,29 @@ class _Polished:
     scores: Reals
     misfit: float
     excess: float
+    wiggles: bool
 
     @property
     def doubtful(self) -> bool:
-        return self.excess > max(_HARMLESS_MISFIT, 0.7 * self.misfit)
+        return self.wiggles or self.excess > max(_HARMLESS_MISFIT, 0.7 * self.misfit)
 
 
 def fit_row(record: Record, node: int) -> Row:
     """The best of a few starts. The first nearly always leaves nothing but noise, and ends the search."""
     strong, weak = record.strong_form(node), record.weak_form(node)
-    best: _Polished | None = None
-    tried: list[Reals] = []
-    for factor in _LEAK_FACTORS:
+    stiff = replace(weak, splines=strong.splines)
+    fits: list[_Polished] = []
+    # A node that is seldom active needs all the samples from the start, and so the weak form.
+    for equations, factor in [(strong, 1.0), *((stiff, factor) for factor in _LEAK_FACTORS)]:
         leak, direction = factor * record.leaks[node], record.regressions[node].copy()
         direction[node] += leak
-        rough = strong.descended(strong.started(direction, leak), _ROUGH_STEPS, _ROUGH_MOVE)
-        if any(abs(rough.direction @ other) > 0.999 for other in tried):
+        rough = equations.descended(equations.started(direction, leak), _ROUGH_STEPS, _ROUGH_MOVE)
+        if any(abs(rough.direction @ fit.guess.direction) > 0.999 for fit in fits):
             break
-        tried.append(rough.direction)
-        fit = _polished(record, node, weak, rough)
-        best = fit if best is None or fit.misfit < best.misfit else best
-        if not best.doubtful:
+        fits.append(_polished(record, node, weak, rough))
+        if not fits[-1].doubtful:
             break
-    assert best is not None
-    return _row(record, node, best)
+    return _row(record, node, min(fits, key=lambda fit: fit.misfit))
 
 
 def _polished(record: Record, node: int, weak: Equations, rough: Guess) -> _Polished:
@@ -80,13 +81,17 @@ def _polished(record: Record, node: int, weak: Equations, rough: Guess) -> _Poli
     residuals = guess.residuals - jacobian @ step
     scores = np.array([residuals[block] @ jacobian[block] for block in blocks])
     left, whole = np.var(residuals if settled else guess.residuals), np.var(weak.slope)
-    excess = max(left - _variance_from_noise(record, node, guess), 0)
-    return _Polished(guess, step, normal, grams, scores, np.sqrt(left / whole), np.sqrt(excess / whole))
+    slopes = guess.gain_slopes
+    excess = max(left - _variance_from_noise(record, node, guess, slopes), 0)
+    wiggles = bool(np.mean(np.abs(slopes)) > _MOST_WIGGLE * abs(np.mean(slopes)))
+    return _Polished(
+        guess, step, normal, grams, scores, np.sqrt(left / whole), np.sqrt(excess / whole), wiggles
+    )
 
 
-def _variance_from_noise(record: Record, node: int, guess: Guess) -> float:
+def _variance_from_noise(record: Record, node: int, guess: Guess, slopes: Reals) -> float:
     own = record.window_slope + guess.leak * record.window
-    through_gain = np.mean(guess.gain_slopes**2) * (guess.direction**2 @ record.noises)
+    through_gain = np.mean(slopes**2) * (guess.direction**2 @ record.noises)
     return float(record.noises[node] * (own @ own) + through_gain * (record.window @ record.window))
 
 

@@ -9,7 +9,6 @@ from symneuro.reconstruction import rate_kernels
 from symneuro.reconstruction.rate_kernels import Places, Singles
 from symneuro.reconstruction.splines import knots_along
 
-SPLINES = 24
 _RIDGE = 1e-11
 _DAMPINGS = (1e-6, 1e-4, 1e-3, 1e-2, 0.1, 1.0)
 _MOST_FOR_KNOTS = 2000
@@ -59,6 +58,7 @@ class Equations:
         starts: The first sample of each window.
         slope: The receiver's dx/dt, averaged over each window.
         level: The same of its x.
+        splines: How many make up G.
     """
 
     rates: Singles
@@ -66,6 +66,7 @@ class Equations:
     window: Reals
     slope: Reals
     level: Reals
+    splines: int
 
     def started(self, direction: Reals, leak: float) -> Guess:
         """The best G and g for this direction. `leak` is a rough g, which only places the knots."""
@@ -77,7 +78,7 @@ class Equations:
         """Knots that suit the gain as the equations themselves show it, and that span all the inputs."""
         some = slice(None, None, -(-len(self.starts) // _MOST_FOR_KNOTS))
         middles = inputs[self.starts[some] + len(self.window) // 2]
-        knots = knots_along(middles, self.slope[some] + leak * self.level[some], SPLINES)
+        knots = knots_along(middles, self.slope[some] + leak * self.level[some], self.splines)
         knots[:4], knots[-4:] = inputs.min(), inputs.max()
         return knots
 

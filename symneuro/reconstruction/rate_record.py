@@ -9,12 +9,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from symneuro.declaration.values import Reals
 from symneuro.reconstruction.rate_kernels import Places, Singles
-from symneuro.reconstruction.rate_least_squares import SPLINES, Equations
+from symneuro.reconstruction.rate_least_squares import Equations
 from symneuro.reconstruction.rate_row import rough_leaks
 from symneuro.signals.containers import Signals
 
 _REACH = 0.3  # A window's half-width, over the time in which a rate changes by its standard deviation.
 _LEAST_REACH = 6
+_SPLINES = 24
+_ROUGH_SPLINES = 10  # While c is far off, a suppler gain would fit the misfit with wiggles, and trap it.
 _SAMPLES_FOR_AN_UNKNOWN = 16
 _CENTRAL = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60
 _SIXTH = np.array([1, -6, 15, -20, 15, -6, 1]) / math.sqrt(924)  # It keeps the variance of white noise.
@@ -51,13 +53,15 @@ class Record:
 
     def strong_form(self, node: int) -> Equations:
         level = self.sparse[:, node].astype(np.float64)
-        return Equations(self.sparse, np.arange(len(level)), np.ones(1), self.sparse_slopes[node], level)
+        return Equations(
+            self.sparse, np.arange(len(level)), np.ones(1), self.sparse_slopes[node], level, _ROUGH_SPLINES
+        )
 
     def weak_form(self, node: int) -> Equations:
         own = (self.raw[:, node] - self.means[node]) / self.scales[node]
         stretches = sliding_window_view(own, len(self.window))[self.starts]
         slope, level = stretches @ self.window_slope, stretches @ self.window
-        return Equations(self.smoothed, self.starts, self.window, slope, level)
+        return Equations(self.smoothed, self.starts, self.window, slope, level, _SPLINES)
 
 
 def prepared(signals: Signals, smoothed: Reals) -> Record | None:
@@ -68,7 +72,7 @@ def prepared(signals: Signals, smoothed: Reals) -> Record | None:
     rates /= deviations
     scales *= deviations
     edges = np.cumsum([0, *map(len, signals.sweeps)])
-    unknowns = rates.shape[1] + SPLINES + 1
+    unknowns = rates.shape[1] + _SPLINES + 1
     sparse = _starts(edges, len(_CENTRAL), max(len(rates) // (_SAMPLES_FOR_AN_UNKNOWN * unknowns), 1))
     stencils = sparse[:, None] + np.arange(len(_CENTRAL))
     levels, slopes = rates[sparse + len(_CENTRAL) // 2], _CENTRAL @ rates[stencils]
