@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from symneuro.cli.formulas import Draws, value_of
-from symneuro.declaration.coupling import Chemical, Connection, Diffusive, Linear, Pulse, Sine
+from symneuro.declaration.coupling import Chemical, Connection, Diffusive, Linear, Pulse, Sine, receiver
 from symneuro.declaration.model import Model
 from symneuro.errors import SymneuroError, unknown
 
@@ -46,7 +46,10 @@ def coupling_of(text: str, model: Model, draws: Draws | None = None) -> Connecti
     for name, _, value in (map(str.strip, part.partition("=")) for part in parts):
         if name not in allowed.split():
             raise SymneuroError(f"In {where}: {unknown('option', name, allowed.split())}")
-        options[name] = value if name in _NAMING else value_of(value, f"{where},{name}", draws)
+        if name == "amount" and value in (*model.equations.names, *model.observables.names):
+            options[name] = receiver(value)
+        else:
+            options[name] = value if name in _NAMING else value_of(value, f"{where},{name}", draws)
     try:
         return _built(kind, variable, options, model)
     except SymneuroError as error:

@@ -129,7 +129,7 @@ def _evidence(result: Reconstruction, correction: str | None) -> tuple[Reals, st
         )
     else:
         return None
-    tests = np.where(candidates(result) & ~np.isnan(result.weights), raw, np.nan)
+    tests = np.where(candidates(result), raw, np.nan)
     return adjusted(tests, correction), CORRECTIONS[correction] + source
 
 

@@ -1,0 +1,154 @@
+"""`symneuro reconstruct`. The contract of the methods runs each command too."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from symneuro.cli.reconstruct_report import in_flags
+from symneuro.io.reconstructions import load_reconstruction
+
+from .running import parsed, printed, refusal, run, strict_json
+
+DATA = Path(__file__).parents[3] / "shared" / "data"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data are not beside the checkout")
+TIME = np.arange(0, 600, 0.2)
+PHASES = np.column_stack([TIME, 1.618 * TIME + 0.1 * np.sin(TIME)])
+PAIR = "reconstruct phases pair.csv --dt 0.2 --time none"
+
+
+@pytest.fixture(autouse=True)
+def _pair(_in_an_empty_folder):
+    np.savetxt("pair.csv", PHASES, delimiter=",", header="a,b", comments="")
+
+
+def test_a_pair_gets_its_links_and_its_direction():
+    found = parsed(PAIR)
+    assert found["nodes"] == ["a", "b"]
+    assert found["weights"][1][0] == pytest.approx(0.1 / 2**0.5, rel=1e-3)
+    assert (found["p_values"][0][0], found["p_values"][1][0]) == (None, 1 / (found["surrogates"] + 1))
+    assert [(link["sender"], link["receiver"]) for link in found["links"]] == [("a", "b")]
+    assert "Directionality index: +1.00 (+1 is a -> b" in printed(PAIR)
+    assert "p_values" not in parsed(PAIR, "--surrogates 0")
+
+
+def test_the_saved_result_is_the_corrected_one_and_exports_follow_the_options():
+    found = strict_json(run(PAIR, "--surrogates 99 --correct holm -o out.npz --json").stdout)
+    assert found["p_values"][1][0] == load_reconstruction("out.npz").p_values[1, 0] == 0.02
+    for options, verdict in [("", "yes"), ("--min-weight 1", "no"), ("--level 0.0001", "no")]:
+        assert run(PAIR, options, "-o out.csv").stderr == "Wrote out.csv\n"
+        assert next(csv.DictReader(Path("out.csv").read_text().splitlines()))["link"] == verdict
+
+
+def test_a_truth_is_matched_by_name():
+    Path("truth.csv").write_text("b,a\n0,1\n0,0\n")
+    assert parsed(PAIR, "--truth truth.csv")["score"]["auc"] == 1
+
+
+@pytest.mark.parametrize("layout", ["pairs", "lines", "columns"])
+def test_event_times_give_phases(layout):
+    first, second = np.cumsum(np.random.default_rng(0).normal([1, 1.37], 0.03, (200, 2)), axis=0).T
+    pairs = sorted((time, unit) for unit, times in zip("ab", (first, second), strict=True) for time in times)
+    rows = {
+        "pairs": [("time", "unit"), *pairs],
+        "lines": [first, second],
+        "columns": ["ab", *zip(first, second, strict=True)],
+    }[layout]
+    Path("times.csv").write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
+    result = run("reconstruct phases times.csv --json", "--layout columns" * (layout == "columns"))
+    assert strict_json(result.stdout)["frequencies"] == pytest.approx(
+        2 * np.pi / np.array([1, 1.37]), rel=0.01
+    )
+    assert ("times of 400 events" in result.stderr) == (layout != "columns")
+
+
+def test_a_flawed_signal_is_not_taken_for_event_times():
+    waves = np.cos(PHASES) + 2
+    waves[100, 0] = np.nan
+    np.savetxt("waves.csv", waves, delimiter=",", header="a,b", comments="")
+    assert "without holes" in refusal("reconstruct phases waves.csv")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("rates absent.csv -o out.txt", "takes .nc, .npz, .csv, .graphml"),
+        ("spikes absent.csv -o no/out.nc", "does not exist"),
+        ("correlogram absent.csv --plot no/out.png", "does not exist"),
+        ("voltages absent.csv", "Check the path"),
+        ("phases pair.csv --band a=1", "COLUMN=LOW:HIGH"),
+        ("phases pair.csv --band 1:2", "COLUMN=LOW:HIGH"),
+        ("phases pair.csv --events c", "Choose from: a, b"),
+        ("phases pair.csv --order 0", "--order must be"),
+        ("phases pair.csv --level 5", "--level must be"),
+        ("phases pair.csv --truth ring:3", "no node for 'a', 'b'"),
+        ("phases pair.csv --truth rign", "Cannot read --truth"),
+        ("rates pair.csv --time-constant-range 1 2", "takes --time-constant-range"),
+    ],
+)
+def test_mistakes(words, message):
+    assert message in refusal("reconstruct", words)
+
+
+def test_two_variables_of_a_node_are_not_taken_for_two_nodes():
+    np.savetxt("run.csv", np.tile(PHASES, 2), delimiter=",", header="x[0],x[1],y[0],y[1]", comments="")
+    assert "--columns x" in refusal("reconstruct rates run.csv")
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        ("Give a lower --order (order=).", "Give a lower --order."),
+        ("Give order=2 or `order`, in order to fit.", "Give --order 2 or --order, in order to fit."),
+        ("The unit's fit of 'order=' fails: give order=.", "The unit's fit of 'order=' fails: give --order."),
+        ("Use from_spikes (symneuro reconstruct spikes).", "Use `symneuro reconstruct spikes`."),
+    ],
+)
+def test_advice_names_flags(message, expected):
+    assert in_flags(message, {"order": "--order"}) == expected
+
+
+@pytest.mark.slow
+def test_a_network_from_the_command_line_is_recovered_and_scored_against_its_run():
+    np.save("ring.npy", np.roll(np.eye(3), 1, axis=0))
+    network = "--network ring.npy --couple pulse:phi=1,amount=Z --set pulse.strength=0.02"
+    run("simulate phase_oscillator", network, "--set omega=1,1.41,1.73 --duration 1500 -o run.nc")
+    score = strict_json(run("reconstruct spikes run.nc --truth run.nc --json").stdout)["score"]
+    assert (score["unknown"], score["auc"]) == (0, 1)
+    assert score["max_error"] < 1e-4
+    result = run("reconstruct phases run.nc --truth run.nc")
+    assert "events in 3 trains" in result.stderr
+    assert ["AUC", "1"] in [line.split() for line in result.stdout.splitlines()]
+
+
+@pytest.mark.slow
+@needs_data
+def test_breathing_drives_the_heart():
+    file = [str(DATA / "bio_resting_5min_100hz.csv")]
+    options = "--rate 100 --columns ECG,RSP --events ECG --band RSP=0.1:0.6 --plot heart.png --json"
+    found = strict_json(run("reconstruct phases", file, options).stdout)
+    assert found["p_values"][0][1] <= 0.02
+    assert found["p_values"][1][0] > 0.05
+    assert Path("heart.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+@needs_data
+def test_the_spycon_file_is_read_as_it_is_and_scored():
+    file, truth = DATA / "spycon_ren_simulation_20.npz", np.zeros((20, 20))
+    with np.load(file) as stored:
+        senders, receivers, weights = stored["marked_edges"].T
+    truth[receivers.astype(int), senders.astype(int)] = np.nan_to_num(weights)
+    np.save("truth.npy", truth)
+    result = run("reconstruct correlogram", [str(file)], "--truth truth.npy --json")
+    assert strict_json(result.stdout)["score"]["auc"] >= 0.98
+
+
+@pytest.mark.slow
+@needs_data
+def test_irregular_trains_are_sent_to_the_correlogram_command():
+    result = run("reconstruct spikes", [str(DATA / "nelpy_linear_track_spikes.npz")])
+    assert result.exit_code == 0
+    assert "symneuro reconstruct correlogram" in result.stderr
+    assert "from_correlograms" not in result.stderr
