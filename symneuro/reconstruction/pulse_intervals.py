@@ -5,7 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -18,7 +19,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 FEWEST_PULSES = 5
 _ODD_RATIO = 1.5
-_MOST_LEFT_OUT = 0.25
+_MOST_LEFT_OUT = 0.15
 _SAME_INSTANT = 1e-9
 _TWIN_LAG = 1e-5
 _LOCKING_INDEX, _LOCKING_ORDERS = 0.95, 4
@@ -74,6 +75,15 @@ class Intervals:
 
     def __len__(self) -> int:
         return len(self.lengths)
+
+    @cached_property
+    def joined(self) -> Mask:
+        """Whether each interval begins where the one before it ends."""
+        return np.append(False, np.diff(self.begins) < 1.25 * self.lengths[:-1])
+
+    def only(self, kept: Mask) -> Intervals:
+        parts = {name: getattr(self, name)[kept] for name in ("begins", "lengths", "firsts", "stops")}
+        return replace(self, **parts)
 
     def arrivals(self) -> tuple[Places, Reals]:
         """The sender of each pulse inside an interval, and its phase if that grew evenly."""

@@ -7,7 +7,7 @@ in arrays of zeros to be filled, because kernels that allocate are slow to compi
 import math
 
 from symneuro.declaration.values import Reals
-from symneuro.reconstruction.pulse_intervals import Places
+from symneuro.reconstruction.pulse_intervals import Mask, Places
 from symneuro.signals.compiled import inlined, kernel
 
 # In median intervals. It bounds the work of a trial model that never fires.
@@ -119,15 +119,17 @@ def sum_responses(
 
 
 @kernel
-def whiten_columns(table: Reals, memory: float, rebound: float, white: Reals) -> float:
+def whiten_columns(table: Reals, joined: Mask, memory: float, rebound: float, white: Reals) -> float:
     """Decorrelate noise r[k] = memory r[k-1] + e[k] - rebound e[k-1]. Returns log det of its covariance."""
-    variance = (1 - 2 * memory * rebound + rebound * rebound) / (1 - memory * memory)
-    logarithm = 0.0
+    stationary = (1 - 2 * memory * rebound + rebound * rebound) / (1 - memory * memory)
+    variance, logarithm = stationary, 0.0
     for k in range(len(table)):
         before, kept, carried = k, 0.0, 0.0
-        if k:
+        if joined[k]:
             before, kept, carried = k - 1, memory, rebound / math.sqrt(variance)
             variance = 1 + rebound * rebound - carried * carried
+        else:
+            variance = stationary
         scale = 1 / math.sqrt(variance)
         for column in range(table.shape[1]):
             news = table[k, column] - kept * table[before, column] + carried * white[before, column]

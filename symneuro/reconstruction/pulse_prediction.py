@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from symneuro.declaration.values import Reals
-from symneuro.reconstruction.pulse_intervals import Intervals
+from symneuro.reconstruction.pulse_intervals import Intervals, Mask
 from symneuro.reconstruction.pulse_iteration import Oscillator, fourier_basis, iterated
 from symneuro.reconstruction.pulse_kernels import predict_intervals, whiten_columns
 
@@ -18,26 +18,29 @@ WHITE: Noise = (0.0, 0.0)
 _COLOURED = [(0.0, rebound) for rebound in (0.25, 0.5, 0.7, 0.85, 0.95, 1.0)]
 _COLOURED += [(0.3, 0.0), (0.6, 0.0), (0.8, 0.0), (0.95, 0.0), (0.9, 0.5), (0.9, 0.75), (0.98, 0.85)]
 
-FIRST_HARMONICS = 3
+FIRST_HARMONICS, _SECOND_HARMONICS = 3, 8
+_CANCELLING = 4
 _MORE_HARMONICS, _FEWER_HARMONICS = (4, 6, 8, 10, 13), (2, 1)
-_SPARE_INTERVALS = 8
+_SPARE_INTERVALS, _UNSEEN_HARMONICS = 8, 2
 _START_ROUNDS, _START_STEPS, _MOST_STEPS = 3, 5, 40
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e-13, 10.0
 # A step that gains less than this share of one interval's variance moves nothing by much of its error.
 _SETTLED = 0.05
 _ROUNDING = 1e-30
+# Seven median errors are 4.7 standard deviations of normal ones.
+_OUTLIER, _MOST_TRIMMED, _TRIMMINGS, _EXACT = 7, 0.2, 4, 1e-7
 
 
 def intervals_needed(senders: int, harmonics: int) -> int:
     return senders + 2 * harmonics + 1 + _SPARE_INTERVALS
 
 
-def whitened(table: Reals, noise: Noise) -> tuple[Reals, float]:
+def whitened(table: Reals, joined: Mask, noise: Noise) -> tuple[Reals, float]:
     """The columns with this noise made independent, and the log determinant of its covariance."""
     if noise == WHITE:
         return table, 0.0
     white = np.zeros(table.shape)
-    return white, whiten_columns(np.ascontiguousarray(table), *noise, white)
+    return white, whiten_columns(np.ascontiguousarray(table), joined, *noise, white)
 
 
 def prediction_table(intervals: Intervals, unit: Oscillator) -> Reals:
@@ -49,7 +52,7 @@ def prediction_table(intervals: Intervals, unit: Oscillator) -> Reals:
     return table
 
 
-def likeliest_noise(table: Reals) -> Noise:
+def likeliest_noise(table: Reals, joined: Mask) -> Noise:
     """By the restricted likelihood of a regression of the last column on the others."""
     directions, sizes, _ = np.linalg.svd(table[:, :-1], full_matrices=False)
     directions = directions[:, sizes > 1e-9 * sizes[0]]
@@ -59,7 +62,7 @@ def likeliest_noise(table: Reals) -> Noise:
     regression = np.column_stack([directions, errors])
 
     def deviance(noise: Noise) -> float:
-        white, logarithm = whitened(regression, noise)
+        white, logarithm = whitened(regression, joined, noise)
         pivots = 2 * np.log(np.diag(np.linalg.cholesky(white.T @ white)))
         freedom = len(table) - directions.shape[1]
         return float(logarithm + pivots[:-1].sum() + freedom * pivots[-1] + 2 * (noise != WHITE))
@@ -78,7 +81,7 @@ class Prediction:
 
     @classmethod
     def of(cls, intervals: Intervals, unit: Oscillator, noise: Noise = WHITE) -> Prediction:
-        white = whitened(prediction_table(intervals, unit), noise)[0]
+        white = whitened(prediction_table(intervals, unit), intervals.joined, noise)[0]
         with np.errstate(all="ignore"):
             return cls(intervals, unit, noise, white.T @ white)
 
@@ -101,6 +104,11 @@ class Prediction:
         """Schwarz's, with the unbiased variance so that it also holds for few intervals."""
         count = len(self.intervals)
         return count * math.log(self.variance) + (math.log(count) - 1) * len(self.unit.curve)
+
+    def widened(self) -> Prediction:
+        """With room for harmonics that were left out, since errors that ignore those can be far too small."""
+        harmonics = self.unit.harmonics + min(_UNSEEN_HARMONICS, self.freedom // 4)
+        return Prediction.of(self.intervals, self.unit.with_harmonics(harmonics), self.noise)
 
     def step(self, damping: float) -> Reals:
         normal, diagonal = self.products[:-1, :-1], np.diag(self.products)[:-1]
@@ -126,13 +134,45 @@ class Prediction:
 
 def best_prediction(intervals: Intervals, harmonics: int | None) -> Prediction:
     """The fit with these harmonics, or with as many as the data support."""
-    first = min(harmonics or FIRST_HARMONICS, FIRST_HARMONICS)
-    trials = (Prediction.of(intervals, unit).refined(_START_STEPS) for unit in _starts(intervals, first))
-    fit = _with_harmonics(min(trials, key=lambda trial: trial.cost).refined(), harmonics)
-    noise = likeliest_noise(prediction_table(intervals, fit.unit))
+    most = harmonics or _most_harmonics(intervals)
+    fit = _from_scratch(intervals, min(FIRST_HARMONICS, most), harmonics)
+    if most > FIRST_HARMONICS and _pulses_cancel(fit):
+        again = _from_scratch(intervals, min(_SECOND_HARMONICS, most), harmonics)
+        fit = min(fit, again, key=lambda trial: trial.criterion)
+    fit = _without_outliers(fit, harmonics)
+    intervals = fit.intervals
+    noise = likeliest_noise(prediction_table(intervals, fit.unit), intervals.joined)
     if noise == WHITE:
         return fit
     return _with_harmonics(Prediction.of(intervals, fit.unit, noise).refined(), harmonics)
+
+
+def _most_harmonics(intervals: Intervals) -> int:
+    return (len(intervals) - intervals_needed(len(intervals.units), 0)) // 2
+
+
+def _from_scratch(intervals: Intervals, first: int, harmonics: int | None) -> Prediction:
+    trials = (Prediction.of(intervals, unit).refined(_START_STEPS) for unit in _starts(intervals, first))
+    return _with_harmonics(min(trials, key=lambda trial: trial.cost).refined(), harmonics)
+
+
+def _pulses_cancel(fit: Prediction) -> bool:
+    """Whether large effects nearly cancel. A start with too few harmonics can lead to such a false minimum."""
+    effects = fit.unit.weights**2 @ fit.intervals.pulse_counts() / fit.unit.frequency**2
+    return bool(effects > _CANCELLING * len(fit.intervals) * fit.intervals.lengths.var())
+
+
+def _without_outliers(fit: Prediction, harmonics: int | None) -> Prediction:
+    """Leave out intervals that the fit misses by far, as where a sender's spike was missed or is false."""
+    whole = fit.intervals
+    for _ in range(_TRIMMINGS):
+        misses = np.abs(prediction_table(whole, fit.unit)[:, -1])
+        kept = misses <= max(_OUTLIER * np.median(misses), np.quantile(misses, 1 - _MOST_TRIMMED), _EXACT)
+        needed = intervals_needed(len(whole.units), fit.unit.harmonics)
+        if kept.sum() == len(fit.intervals) or kept.sum() < 2 * needed:
+            break
+        fit = _with_harmonics(Prediction.of(whole.only(kept), fit.unit).refined(), harmonics)
+    return fit
 
 
 def _starts(intervals: Intervals, harmonics: int) -> list[Oscillator]:
@@ -155,8 +195,7 @@ def _with_harmonics(fit: Prediction, wanted: int | None) -> Prediction:
         for harmonics in [*(count for count in _MORE_HARMONICS if present < count < wanted), wanted]:
             fit = refit(fit, harmonics)
         return fit
-    most = (len(intervals) - intervals_needed(len(intervals.units), 0)) // 2
-    more = [count for count in _MORE_HARMONICS if present < count <= most]
+    more = [count for count in _MORE_HARMONICS if present < count <= _most_harmonics(intervals)]
     fewer = [
         count for count in (*_MORE_HARMONICS[::-1], FIRST_HARMONICS, *_FEWER_HARMONICS) if count < present
     ]

@@ -39,9 +39,13 @@ class Cause(Enum):
         "The senders {} are twins: they fire in step with another unit, so their effects cannot be told "
         "apart and are NaN. Remove duplicates, or record while they are out of step."
     )
+    BLURRED = (
+        "The pulses of {} come so evenly, or so nearly in step with a twin sender's, that some of their "
+        "effects cannot be told apart and are NaN. Record while they vary more."
+    )
     LOCKED = (
         "The units {} are locked to a sender, whose pulses then probe only part of the cycle. Such links "
-        "and the natural frequency are NaN, and so are all inputs if nothing else drives the unit. "
+        "and the natural frequency are NaN, and the other inputs are NaN or may be biased. "
         "Record while they are detuned or perturbed."
     )
     UNDRIVEN = (

@@ -17,13 +17,14 @@ _PHASE_BINS, _EMPTY_BIN = 12, 1e-3
 
 def covariances(fit: Prediction) -> tuple[Reals, Reals]:
     """The variances of the weights and the covariance of the terms, with the curve's size held at 1."""
-    offset, terms = 1 + len(fit.unit.weights), len(fit.unit.curve)
+    wide = fit.widened()
+    offset, terms = 1 + len(wide.unit.weights), len(wide.unit.curve)
     free = np.zeros((offset + terms, offset + terms - 1))
     free[:offset, :offset] = np.eye(offset)
     # In these units a change of the curve weighs as much as one of the weights.
     size = float(np.linalg.norm(fit.unit.weights)) or 1.0
-    free[offset:, offset:] = np.linalg.svd(fit.unit.curve[None])[2][1:].T / size
-    values, vectors = np.linalg.eigh(free.T @ fit.products[:-1, :-1] @ free)
+    free[offset:, offset:] = np.linalg.svd(wide.unit.curve[None])[2][1:].T / size
+    values, vectors = np.linalg.eigh(free.T @ wide.products[:-1, :-1] @ free)
     root = free @ vectors * np.sqrt(fit.variance / np.maximum(values, _SINGULAR * values[-1]))
     return (root[1:offset] ** 2).sum(axis=1), root[offset:] @ root[offset:].T
 
@@ -35,7 +36,8 @@ def wald_p_values(fit: Prediction, errors: Reals) -> Reals:
 def row_p_value(fit: Prediction) -> float:
     """Of the hypothesis that the fit explains no more than a constant frequency does."""
     lengths = fit.intervals.lengths
-    white = whitened(np.column_stack([np.ones(len(lengths)), lengths - lengths.mean()]), fit.noise)[0]
+    constant = np.column_stack([np.ones(len(lengths)), lengths - lengths.mean()])
+    white = whitened(constant, fit.intervals.joined, fit.noise)[0]
     explained = _left_over(white[:, :1], white[:, 1])[0] - fit.cost
     # Fitted to noise, a product of two vectors finds the top singular value of a random matrix. That is
     # worth more degrees of freedom than there are unknowns.
@@ -49,9 +51,9 @@ def curve_free_p_values(intervals: Intervals) -> Reals:
     curves = np.eye(2 * _TESTED_HARMONICS + 1)[1:]
     tables = [prediction_table(intervals, Oscillator(frequency, np.zeros(count), one)) for one in curves]
     constant = tables[0][:, [0, -1]]
-    noise = likeliest_noise(constant)
-    ones, lengths = whitened(constant, noise)[0].T
-    waves = [whitened(table, noise)[0] for table in tables]
+    noise = likeliest_noise(constant, intervals.joined)
+    ones, lengths = whitened(constant, intervals.joined, noise)[0].T
+    waves = [whitened(table, intervals.joined, noise)[0] for table in tables]
     total = _left_over(ones[:, None], lengths)[0]
     p_values = np.full(count, np.nan)
     for sender in range(count):

@@ -9,8 +9,15 @@ import numpy as np
 
 from symneuro.declaration.values import Reals
 from symneuro.reconstruction import pulse_statistics as statistics
-from symneuro.reconstruction.pulse_intervals import FEWEST_PULSES, Intervals, Mask, Pulses, is_clockwork
-from symneuro.reconstruction.pulse_iteration import Oscillator, fourier_basis, iterated
+from symneuro.reconstruction.pulse_intervals import (
+    FEWEST_PULSES,
+    Intervals,
+    Mask,
+    Places,
+    Pulses,
+    is_clockwork,
+)
+from symneuro.reconstruction.pulse_iteration import fourier_basis, iterated
 from symneuro.reconstruction.pulse_prediction import (
     FIRST_HARMONICS,
     Prediction,
@@ -23,9 +30,9 @@ from symneuro.reconstruction.pulse_rows import PHASES, Cause, Row
 _FALSE_ALARMS = 0.01
 _EXACT_MISFIT, _POOR_MISFIT = 0.02, 0.7
 _SCATTERED = 0.1
-_VAGUE_CURVE = 0.5
-_LOBE = 0.25
-_INFLATED, _SINGULAR = 10, 1e5
+_VAGUE_CURVE = 0.7
+_LOBE, _LAST_PHASE = 0.25, 0.9 * math.tau
+_INFLATED, _SINGULAR, _BLUR = 10, 1e5, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,34 +85,37 @@ class Receiver:
         intervals, unit = fit.intervals, fit.unit
         row.misfit = _misfit(fit)
         variances, covariance = statistics.covariances(fit)
-        basis = fourier_basis(PHASES, unit.harmonics)
+        basis = fourier_basis(PHASES, len(covariance) // 2)
+        response = basis[:, : len(unit.curve)] @ unit.curve
         errors, band = np.sqrt(variances), np.sqrt(((basis @ covariance) * basis).sum(axis=1))
         counts, locked = intervals.pulse_counts(), intervals.locked_senders()
         heard = counts >= FEWEST_PULSES
         level = _FALSE_ALARMS / len(self.sending)
         driven = statistics.row_p_value(fit) < level
-        covered = statistics.covers_the_cycle(intervals, _sure_weights(unit.weights, errors))
+        blurred = heard & _blurred(fit, errors, counts)
+        known = heard & ~blurred
+        covered = statistics.covers_the_cycle(intervals, known * _sure_weights(unit.weights, errors))
+        if driven:
+            row.causes += [(Cause.BLURRED, sender) for sender in intervals.units[blurred & ~locked]]
+            if (blurred & locked).any():
+                self._note(row, Cause.LOCKED)
         if not (driven and covered and np.trace(covariance) < _VAGUE_CURVE**2):
             p_values = np.where(heard & ~locked, statistics.curve_free_p_values(intervals), np.nan)
             row.p_values[intervals.units] = p_values
             if driven or (p_values < level / len(p_values)).any():
-                partial = locked.any() or (not covered and row.misfit < _POOR_MISFIT)
-                self._note(row, Cause.LOCKED if partial else Cause.VAGUE)
                 row.frequency = math.nan
+                if not (driven and blurred.any()):
+                    partial = locked.any() or (not covered and row.misfit < _POOR_MISFIT)
+                    self._note(row, Cause.LOCKED if partial else Cause.VAGUE)
             elif (Cause.LOCKED, self.place) not in row.causes:
                 self._note(row, Cause.UNDRIVEN)
             return False
 
-        blurred = heard & _blurred(fit, errors, counts)
-        row.causes += [(Cause.TWINS, sender) for sender in intervals.units[blurred & ~locked]]
-        if (blurred & locked).any():
-            self._note(row, Cause.LOCKED)
-        known = heard & ~blurred
-        sign, doubtful = _excitatory_sign(basis @ unit.curve, band)
+        sign, doubtful = _excitatory_sign(response, band)
         row.weights[intervals.units[known]] = sign * unit.weights[known]
         row.errors[intervals.units[known]] = errors[known]
         row.p_values[intervals.units[known]] = statistics.wald_p_values(fit, errors)[known]
-        row.response, row.frequency = sign * basis @ unit.curve, unit.frequency / intervals.period
+        row.response, row.frequency = sign * response, unit.frequency / intervals.period
         if row.misfit > _POOR_MISFIT:
             self._note(row, Cause.POOR)
         if doubtful:
@@ -139,24 +149,25 @@ def _sure_weights(weights: Reals, errors: Reals) -> Reals:
     return np.maximum(np.abs(weights) - 2 * errors, 0)
 
 
-def _blurred(fit: Prediction, errors: Reals, counts: np.ndarray) -> Mask:
-    """The senders whose errors are large, and far larger than pulses at random phases would leave."""
-    unit: Oscillator = fit.unit
-    inflation = errors * np.sqrt(counts / fit.variance) / unit.frequency
-    large = errors > _sure_weights(unit.weights, errors).max() / 4
-    return np.asarray((inflation > _SINGULAR) | (large & (inflation > _INFLATED)))
+def _blurred(fit: Prediction, errors: Reals, counts: Places) -> Mask:
+    """The senders whose errors are far larger than pulses at random phases would leave, and not negligible.
+
+    Along such a direction the fit has false minima, and its standard errors are too small.
+    """
+    inflation = errors * np.sqrt(counts / fit.variance) / fit.unit.frequency
+    matters = inflation * errors > _BLUR * _sure_weights(fit.unit.weights, errors).max()
+    return np.asarray((inflation > _SINGULAR) | (matters & (inflation > _INFLATED)))
 
 
 def _excitatory_sign(response: Reals, band: Reals) -> tuple[float, bool]:
     """The sign of the curve's last lobe, and whether the curve's errors could change that."""
+    # At the very end of the cycle, a Fourier series already leans towards its start.
+    response, band = response[PHASES < _LAST_PHASE], band[PHASES < _LAST_PHASE]
     size = np.abs(response)
-
-    def last_above(heights: Reals) -> float:
-        lobes = np.flatnonzero(heights >= min(_LOBE * size.max(), heights.max()))
-        return math.copysign(1, response[lobes[-1]])
-
-    sign = last_above(np.where(size > 3 * band, size, 0) if (size > 3 * band).any() else size)
-    # The verdict stands if no later lobe of the other sign could be high enough, and this one surely is.
-    sure = np.flatnonzero(sign * response - 2 * band >= _LOBE * size.max())
-    rivals = np.flatnonzero(2 * band - sign * response >= _LOBE * size.max())
+    high = _LOBE * size.max()
+    clear = np.flatnonzero((size >= high) & (size > 2 * band))
+    sign = math.copysign(1, response[clear[-1] if len(clear) else size.argmax()])
+    # The verdict stands if this lobe is surely high enough, and no later one of the other sign could be.
+    sure = np.flatnonzero(sign * response - 2 * band >= high)
+    rivals = np.flatnonzero(2 * band - sign * response >= high)
     return sign, not len(sure) or bool((rivals > sure[-1]).any())

@@ -92,11 +92,13 @@ def from_spikes(
     >>> import symneuro as sn
     >>> from symneuro.models import phase_oscillator
     >>> kick = sn.Pulse("spike", to="phi", amount=sn.receiver("Z"))
-    >>> pair = sn.Network(phase_oscillator, [[0, 0.02], [-0.03, 0]], kick, parameters={"omega": [1, 1.37]})
-    >>> found = from_spikes(sn.simulate(pair, 600, record=[]))
-    >>> found.frequencies.round(5), np.sign(found.weights)
-    (array([1.  , 1.37]), array([[ 0.,  1.],
-           [-1.,  0.]]))
+    >>> weights = [[0, 0.02, 0.01], [-0.03, 0, 0.02], [0.01, -0.02, 0]]
+    >>> trio = sn.Network(phase_oscillator, weights, kick, parameters={"omega": [1, 1.23, 1.61]})
+    >>> found = from_spikes(sn.simulate(trio, 600, record=[]))
+    >>> found.frequencies.round(5)
+    array([1.  , 1.23, 1.61])
+    >>> (found.weights[1] / found.weights[1, 2]).round(4)
+    array([-1.5,  0. ,  1. ])
     """
     if not isinstance(method, str) or method not in _METHODS:
         raise unknown("method", method, _METHODS)
