@@ -7,7 +7,7 @@ import click
 
 from symneuro.cli.options import json_option
 from symneuro.cli.output import print_blocks, print_json, table, tell
-from symneuro.cli.recordings import _SIGNALS, _TABLES, Command
+from symneuro.cli.recordings import _SIGNALS, _TABLES, Command, Recording
 from symneuro.errors import SymneuroError, unknown
 
 _FORMAT_VERSION = 1
@@ -67,13 +67,12 @@ def reproduce(
         raise SymneuroError(" ".join(skipped.values()))
     # A mistake in the record shows at once, and not after all the other studies.
     chosen = sorted((name for name in chosen if name not in skipped), key=lambda name: name not in wanted)
+    signals = None if record is None else Recording(record, reading).signals(["missing"])
     place = None if folder is None else made_folder(folder)
     claims = []
     for name in chosen:
         tell(f"Running {name}")
-        found = (
-            studies.reproduce(name, record=record, **reading) if name in wanted else studies.reproduce(name)
-        )
+        found = studies.reproduce(name, record=signals if name in wanted else None)
         claims += found.to_records()
         if place:
             stored = {"format_version": _FORMAT_VERSION, "claims": found.to_records()}

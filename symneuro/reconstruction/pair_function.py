@@ -173,7 +173,7 @@ class CouplingFunction:
                 f"The phase of {self.receiver!r} is known only once a cycle, so the shape of its response "
                 "curve is not resolved. Take the phase from a signal that follows the whole cycle."
             )
-        if residual > _POOR_SPLIT:
+        elif residual > _POOR_SPLIT:
             cautions.append(
                 f"The link {link} is no product of a response and a forcing: that misses {residual:.0%} of "
                 "it. Use the whole function."

@@ -7,7 +7,6 @@ numbers. The networks of van der Pol oscillators, the additive fit and all bound
 """
 
 import itertools
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -20,9 +19,9 @@ from symneuro.studies import Claim, Picture
 
 METHODS = ("pairwise", "triplet", "additive")
 CHAIN_FREQUENCIES = [1, 1.3247, 1.75483]
-CHAIN_COUPLINGS = [0.025, 0.05, 0.1, 0.2]
+CHAIN_COUPLINGS = [0.05, 0.1, 0.2]
 # Nodes, inputs of each, the coupling, and how many networks.
-ENSEMBLES = [(5, 2, 0.05, 12), (9, 4, 0.02, 4)]
+ENSEMBLES = [(5, 2, 0.05, 12), (9, 4, 0.02, 3)]
 MOST_LOCKING, MOST_DRAWS = 0.5, 100
 
 
@@ -86,15 +85,16 @@ def unsynchronized(nodes: int, inputs: int, coupling: float) -> Iterator[tuple[A
             links[node, random.choice(np.delete(np.arange(nodes), node), inputs, replace=False)] = True
         mixed = coupling * links * np.exp(1j * random.uniform(0, 2 * np.pi, links.shape))
         cells = simulated(random.uniform(0.5, 1.5, nodes), mixed.real, mixed.imag)
-        with warnings.catch_warnings():
-            # What locking spoils is left out here, and a link that is NaN counts against its method.
-            warnings.filterwarnings("ignore", "The phases|Twin senders")
-            phases = to_phases(cells)
-            screened = from_phases(phases, method="pairwise", surrogates=0, progress=False)
-            if np.nanmax(screened.locking) > MOST_LOCKING:
-                continue
-            found = weights_by_method(phases, order=3)
-        yield links, found
+        phases = to_phases(cells)
+        if strongest_locking(phases) <= MOST_LOCKING:
+            yield links, weights_by_method(phases, order=3)
+
+
+def strongest_locking(phases: Any) -> float:
+    """The largest n:m index of any pair, for n and m up to twice the order."""
+    waves = np.exp(1j * phases.values[::3].T[:, None] * np.arange(1, 7)[:, None])
+    pairs = itertools.combinations(waves, 2)
+    return max(float(np.abs(first @ second.conj().T).max()) for first, second in pairs) / waves.shape[-1]
 
 
 def true_and_false(links: Any, weights: Any) -> tuple[Any, Any]:

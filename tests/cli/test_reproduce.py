@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from symneuro import studies
+from symneuro import SymneuroError, studies
 from tests.cli.running import parsed, refusal, run, strict_json
 
 STUDY = '''"""A made-up paper."""
@@ -18,6 +18,14 @@ def run():
     yield Claim("the limit", 1, float("nan"), relative=0.5)
     yield Picture("blank", lambda: pyplot.figure(figsize=(1, 1)))
 '''
+OF_A_RECORD = '''"""A made-up analysis."""
+from symneuro.studies import Claim
+
+RECORD = "any channel"
+
+def run(record):
+    yield Claim(record.names[0], 50, record.rate)
+'''
 
 
 @pytest.fixture(autouse=True)
@@ -26,6 +34,14 @@ def _with_one_more_study(tmp_path, monkeypatch):
     monkeypatch.setattr(studies, "__path__", [str(tmp_path)])
     yield
     sys.modules.pop("symneuro.studies.made_up", None)
+    sys.modules.pop("symneuro.studies.a_record", None)
+
+
+@pytest.fixture
+def record(tmp_path):
+    (tmp_path / "a_record.py").write_text(OF_A_RECORD)
+    Path("mine.csv").write_text("a,b\n1,2\n3,5\n4,1\n")
+    return "mine.csv"
 
 
 def test_claims_that_fail_are_shown_as_failing():
@@ -58,3 +74,35 @@ def test_json_and_files():
 def test_mistakes():
     assert "Did you mean 'made_up'" in refusal("reproduce maid_up")
     assert "Cannot make the folder" in refusal("reproduce -o made_up.py")
+
+
+def test_a_study_of_the_users_record(record):
+    found = strict_json(run(f"reproduce --record {record} --rate 50 --columns b --json").stdout)
+    assert [(claim["claim"], claim["agrees"]) for claim in found["claims"][:2]] == [
+        ("b", True),
+        ("the sum", True),
+    ]
+    assert studies.reproduce("a_record", record=Path(record), rate=50).claims[0].agrees
+    assert studies.reproduce("a_record", record={"c": [1, 2]}, dt=0.02).claims[0].agrees
+
+
+@pytest.mark.usefixtures("record")
+def test_the_others_run_without_a_record():
+    result = run("reproduce --json")
+    found = strict_json(result.stdout)
+    assert (result.exit_code, found["skipped"], len(found["claims"])) == (0, ["a_record"], 3)
+    assert "symneuro reproduce a_record --record FILE" in result.stderr
+
+
+def test_mistakes_with_a_record(record):
+    assert "needs a record of any channel" in refusal("reproduce a_record")
+    assert "Leave out --record" in refusal(f"reproduce made_up --record {record}")
+    assert "Give one with --record" in refusal("reproduce --rate 5")
+    assert "absent.csv" in refusal("reproduce --record absent.csv")
+    for study, options, message in [
+        ("a_record", {}, "needs a record"),
+        ("made_up", {"record": record}, "makes its own data"),
+        ("a_record", {"record": record, "rat": 5}, "Did you mean 'rate'"),
+    ]:
+        with pytest.raises(SymneuroError, match=message):
+            studies.reproduce(study, **options)
