@@ -201,9 +201,9 @@ def _of_pair(network: PhaseReconstruction, data: Any, **options: Any) -> Couplin
     from symneuro.reconstruction.pair_analysis import coupling_functions
 
     # An index without a test misleads, so it gets one even if the table has none.
-    surrogates = max(network.surrogates, _FEWEST_SURROGATES)
+    options.update(method="fourier", surrogates=max(network.surrogates, _FEWEST_SURROGATES))
     with warnings.catch_warnings(action="ignore", category=SymneuroWarning):
-        pair = coupling_functions(data, **options | {"method": "fourier", "surrogates": surrogates})
+        pair = coupling_functions(data, **options)
     for caution in pair.cautions:
         if caution not in network.cautions:
             warn(caution)

@@ -218,4 +218,5 @@ def _put_together(document: dict[str, Any], read: Callable[[str], NDArray[Any]])
     if extra := {*document["values"], *document["arrays"]} - {field.name for field in fields(kind)}:
         raise UnknownKind(min(extra))
     values = {name: decode(value, read) for name, value in document["values"].items()}
-    return kind(**values, **{name: read(name) for name in document["arrays"]})
+    values.update((name, read(name)) for name in document["arrays"])
+    return kind(**values)

@@ -84,7 +84,13 @@ def draw_graph(result: Reconstruction, axes: Axes, selection: Selection | None =
     looped = selection.kept.diagonal()
     faces, edges = np.where(blind, "white", "0.25"), np.where(looped, "tab:orange", "0.25")
     axes.scatter(
-        *points.T, s=diameter**2, c=faces.tolist(), edgecolors=edges.tolist(), linewidths=1.2, zorder=3
+        points[:, 0],
+        points[:, 1],
+        s=diameter**2,
+        c=faces.tolist(),
+        edgecolors=edges.tolist(),
+        linewidths=1.2,
+        zorder=3,
     )
     for chosen, face, edge, label in [
         (blind, "white", "0.25", "inputs unknown"),

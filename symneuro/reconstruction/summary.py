@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -54,7 +54,7 @@ def _link_lines(result: Reconstruction, selection: Selection, most: int) -> list
     if not len(senders):
         return lines
     p_title = "p" if result.correction != "none" else "raw p"
-    matrices = {"weight": result.weights, "error": result.errors, p_title: result.p_values}
+    matrices: dict[str, Any] = {"weight": result.weights, "error": result.errors, p_title: result.p_values}
     if small and selection.tested:
         matrices["link"] = selection.verdicts
     columns = {title: matrix for title, matrix in matrices.items() if matrix is not None}

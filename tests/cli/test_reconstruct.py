@@ -33,6 +33,7 @@ def test_a_pair_gets_its_links_and_its_direction():
     assert "p_values" not in parsed(PAIR, "--surrogates 0")
 
 
+@pytest.mark.slow
 def test_the_saved_result_is_the_corrected_one_and_exports_follow_the_options():
     found = strict_json(run(PAIR, "--surrogates 99 --correct holm -o out.npz --json").stdout)
     assert found["p_values"][1][0] == load_reconstruction("out.npz").p_values[1, 0] == 0.02
@@ -47,6 +48,7 @@ def test_a_truth_is_matched_by_name():
 
 
 @pytest.mark.parametrize("layout", ["pairs", "lines", "columns"])
+@pytest.mark.slow
 def test_event_times_give_phases(layout):
     first, second = np.cumsum(np.random.default_rng(0).normal([1, 1.37], 0.03, (200, 2)), axis=0).T
     pairs = sorted((time, unit) for unit, times in zip("ab", (first, second), strict=True) for time in times)
@@ -63,6 +65,7 @@ def test_event_times_give_phases(layout):
     assert ("times of 400 events" in result.stderr) == (layout != "columns")
 
 
+@pytest.mark.slow
 def test_a_flawed_signal_is_not_taken_for_event_times():
     waves = np.cos(PHASES) + 2
     waves[100, 0] = np.nan

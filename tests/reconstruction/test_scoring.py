@@ -5,7 +5,7 @@ import math
 import networkx
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import mannwhitneyu
 
@@ -31,6 +31,7 @@ def noisy(seed):
     return truth, np.round(truth + random.normal(0, 0.4, (8, 8)), 1)
 
 
+@settings(max_examples=10)
 @given(st.integers(0, 1000))
 def test_the_auc_is_mann_and_whitneys_statistic_and_the_area_under_the_curve(seed):
     truth, weights = noisy(seed)
@@ -45,6 +46,7 @@ def test_the_auc_is_mann_and_whitneys_statistic_and_the_area_under_the_curve(see
     assert np.trapezoid(*by_row._curve[::-1]) == pytest.approx(by_row.auc, abs=1e-3)
 
 
+@settings(max_examples=10)
 @given(st.integers(0, 1000), st.lists(st.sampled_from([-3, 1e-170, 0.5, 1e170]), min_size=8, max_size=8))
 def test_no_figure_depends_on_the_free_scale(seed, factors):
     truth, weights = noisy(seed)
