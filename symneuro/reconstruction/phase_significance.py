@@ -21,6 +21,7 @@ _CYCLES_A_BLOCK = 2
 _PROBES = 8
 _HALF_LAGS_IN_CYCLES = np.arange(2, 13) / 8
 _FADED = 0.1
+_ROUNDING = 1e-9
 _SURROGATES_AT_ONCE = 2048
 _CHUNK = 512
 
@@ -52,11 +53,11 @@ def link_p_values(model: AdditiveModel, velocity: Reals, cycles: float, draws: D
     lag = lag_of(noise, len(noise) / cycles)
     later = np.zeros((tested, len(noise)))
     for sender, row in enumerate(later):
-        row[:-lag] = (noise + model.evaluated(coefficients, sender))[lag:]
+        row[: len(row) - lag] = (noise + model.evaluated(coefficients, sender))[lag:]
     blocks = min(_MOST_BLOCKS, int(cycles / _CYCLES_A_BLOCK))
-    return np.array(
-        [p_value(shares, model.order, draws.signs) for shares in _shares(model, later, draws.probes, blocks)]
-    )
+    found = [p_value(one, model.order, draws.signs) for one in _shares(model, later, draws.probes, blocks)]
+    # Rounding errors can be as regular as a coupling.
+    return np.where(model.norms(coefficients)[:tested] > _ROUNDING * abs(velocity.mean()), found, 1.0)
 
 
 def lag_of(noise: Reals, period: float) -> int:
