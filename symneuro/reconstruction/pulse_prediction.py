@@ -157,7 +157,7 @@ def _from_scratch(intervals: Intervals, first: int, harmonics: int | None) -> Pr
 
 
 def _pulses_cancel(fit: Prediction) -> bool:
-    """Whether large effects nearly cancel. A start with too few harmonics can lead to such a false minimum."""
+    """Whether large effects nearly cancel. A start with too few harmonics can end in that false minimum."""
     effects = fit.unit.weights**2 @ fit.intervals.pulse_counts() / fit.unit.frequency**2
     return bool(effects > _CANCELLING * len(fit.intervals) * fit.intervals.lengths.var())
 

@@ -1,9 +1,9 @@
 """A Morris-Lecar network is recovered from its spike times, as in Rosenblum's lecture (Como, 2019).
 
-The slides give the synapse's form and 200 intervals, but no values. Ours are 20 cells with currents uniform on
+The slides give the synapse's form and 200 intervals, but no values. Ours are 20 cells, currents uniform on
 [0.077, 0.094], of which the first has 0.077 and is reconstructed, half-normal couplings, V_rev = 0.2,
 V_th = 0.25 and sigma = 0.01. The reference is the adjoint response to V times V_rev - V, integrated over the
-synaptic pulse of a sender at the middle current. It is not fitted, so the size of the response is checked too.
+synaptic pulse of a sender at the middle current. It is not fitted, so the response's size is checked too.
 """
 
 import math

@@ -15,8 +15,9 @@ from scipy.stats import kstest
 
 import symneuro as sn
 from symneuro.errors import SymneuroError, SymneuroWarning
+from symneuro.io.reconstructions import load_reconstruction
 from symneuro.models import phase_oscillator
-from symneuro.reconstruction import from_spikes, load_reconstruction
+from symneuro.reconstruction import from_spikes
 from symneuro.reconstruction.pulse_intervals import Intervals, Pulses
 from symneuro.reconstruction.pulse_iteration import Oscillator
 from symneuro.reconstruction.pulse_prediction import prediction_table, whitened
@@ -102,8 +103,11 @@ def test_twenty_units_and_two_hundred_intervals(regime, signs):
 @slow
 def test_a_curve_that_fires_the_unit_at_once():
     weights, omega = drawn(6, 2)
-    found = from_spikes(simulated(abs(weights), omega, "sinusoidal", z0=1.5))
-    assert_allclose(found.weights, abs(weights) * math.sqrt(1.5**2 + 0.5), atol=1e-6)
+    weights[1:] = 0  # Senders that fired each other would send pulses whose order the times do not show.
+    trains = simulated(abs(weights), omega, "sinusoidal", z0=1.5)
+    assert np.isclose(trains[0][:, None], np.concatenate(trains[1:]), rtol=0, atol=1e-10).any()
+    found = from_spikes(trains, receivers="0")
+    assert_allclose(found.weights[0], abs(weights[0]) * math.sqrt(1.5**2 + 0.5), atol=1e-9)
 
 
 @slow
