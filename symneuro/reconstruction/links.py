@@ -117,16 +117,13 @@ def _evidence(result: Reconstruction, correction: str | None) -> tuple[Reals, st
     if result.p_values is not None and result.correction != "none":
         check_uncorrected(result, correction or result.correction)
         return result.p_values, CORRECTIONS[result.correction]
+    # Standard errors are approximate, and Holm's stricter bound leaves room for that. But p-values that come
+    # without them are those of surrogates, with a floor under which that bound soon falls.
+    correction = correction or ("fdr" if result.errors is None else "holm")
     if result.p_values is not None:
-        # Surrogate p-values have a floor, under which Holm's bound soon falls.
-        raw, correction, source = result.p_values, correction or "fdr", ""
+        raw, source = result.p_values, ""
     elif result.errors is not None:
-        # Standard errors are approximate, and the stricter bound leaves room for that.
-        raw, correction, source = (
-            _normal_tails(result.weights, result.errors),
-            correction or "holm",
-            " from the errors",
-        )
+        raw, source = _normal_tails(result.weights, result.errors), " from the errors"
     else:
         return None
     tests = np.where(candidates(result), raw, np.nan)

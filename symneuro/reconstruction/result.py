@@ -109,7 +109,7 @@ class Reconstruction:
             threshold: Only weights larger than this in size are kept. A method with neither p-values nor
                 errors needs one; otherwise it lists every weight, with a warning.
             correction: "holm", "fdr" or "none". By default, the one that the p-values have had; else
-                "fdr" for p-values and "holm" for errors.
+                "holm" if there are errors, and "fdr" if not.
         """
         return listed(self, self._selection(level, threshold, correction).kept)
 

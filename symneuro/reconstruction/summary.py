@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 12
 _WIDTH = 100
+_UNKNOWN = "unknown"
 _SCALES = {
     "row": "The data fix each row (a node's inputs) only up to a factor: compare weights within a row.",
     "column": "The data fix each column (a node's outputs) only up to a factor: compare within a column.",
@@ -33,9 +34,10 @@ def described(
     kind = "" if result.signed else " Weights are strengths, without a sign."
     lines = [f"{len(result.nodes)} nodes by {result.method}", _SCALES[result.free_scale] + kind]
     lines += ["", *_link_lines(result, selection, most)]
-    if columns := result._node_columns():
-        rows = [[name, *(number(one[k]) for one in columns.values())] for k, name in enumerate(result.nodes)]
-        lines += ["", *tabulated(["node", *columns], rows[:most], len(rows))]
+    columns = result._node_columns()
+    rows = [[name, *(number(one[k]) for one in columns.values())] for k, name in enumerate(result.nodes)]
+    if rows := [row for row in rows if set(row[1:]) - {_UNKNOWN}]:
+        lines += ["", *tabulated(["node", *columns], rows[:most], len(result.nodes))]
     if cautions and result.cautions:
         lines += [
             "",
@@ -68,7 +70,7 @@ def _link_lines(result: Reconstruction, selection: Selection, most: int) -> list
 def number(value: object) -> str:
     if not isinstance(value, float | np.floating):
         return str(value)
-    return "unknown" if np.isnan(value) else f"{value:.4g}"
+    return _UNKNOWN if np.isnan(value) else f"{value:.4g}"
 
 
 def tabulated(titles: Sequence[str], rows: Sequence[Sequence[str]], total: int) -> list[str]:

@@ -68,6 +68,7 @@ def test_links_allow_for_the_number_of_tests_and_come_largest_first():
     assert pairs(result.links(correction="none")) == ["ab", "bc", "ac", "cb"]
     assert pairs(result.links(level=0.01)) == ["ab"]
     assert pairs(result.links(threshold=0.5)) == ["ab", "bc"]
+    assert pairs(made(p_values=P_VALUES, errors=np.ones((3, 3))).links()) == ["ab", "bc"]
     assert len(result.links(level=1)) == 5
     assert result.links()[0] == ("a", "b", 2, None, 0.001)
 
