@@ -12,8 +12,11 @@ from numpy.typing import NDArray
 
 from symneuro.declaration.values import Reals
 from symneuro.reconstruction.correlogram_lags import LagBins
+from symneuro.signals.compiled import kernel
 
 Whole = NDArray[np.intp]
+
+_STRIDE = 16
 
 
 @dataclass(frozen=True)
@@ -23,22 +26,17 @@ class PooledSpikes:
     Attributes:
         following: The place of the same unit's next spike, or the number of spikes after its last.
         totals: The number of spikes of each unit.
+        followers: For a spike of each unit, the mean number of its later ones at each distance in bins.
     """
 
     times: Reals
     units: Whole
     following: Whole
     totals: Whole
-
-    def between(self, starts: Reals, stops: Reals) -> tuple[Whole, Whole]:
-        """For each spike in each of these stretches of time: which stretch, and its place in the pool."""
-        begins = self.times.searchsorted(starts)
-        sizes = np.maximum(self.times.searchsorted(stops) - begins, 0)
-        stretches = np.repeat(np.arange(len(starts)), sizes)
-        return stretches, np.arange(len(stretches)) + (begins + sizes - sizes.cumsum())[stretches]
+    followers: Reals
 
 
-def pooled_spikes(trains: Sequence[Reals]) -> PooledSpikes:
+def pooled_spikes(trains: Sequence[Reals], bins: LagBins) -> PooledSpikes:
     totals = np.array([len(train) for train in trains])
     times = np.concatenate(trains)
     order = np.argsort(times, kind="stable")
@@ -47,7 +45,21 @@ def pooled_spikes(trains: Sequence[Reals]) -> PooledSpikes:
     following = np.roll(places, -1)
     following[totals.cumsum()[totals > 0] - 1] = len(order)
     units = np.repeat(np.arange(len(trains)), totals)
-    return PooledSpikes(times[order], units[order], following[order], totals)
+    followers = np.array([_followers(train, bins) for train in trains])
+    return PooledSpikes(times[order], units[order], following[order], totals, followers)
+
+
+def _followers(train: Reals, bins: LagBins) -> Reals:
+    places, found = np.floor((train + bins.zero) / bins.width), np.zeros(bins.count)
+    earlier = np.arange(len(train))
+    for later in range(1, len(train)):
+        earlier = earlier[earlier + later < len(train)]
+        apart = places[earlier + later] - places[earlier]
+        earlier = earlier[apart < bins.count]
+        if not len(earlier):
+            break
+        found += np.bincount(apart[apart < bins.count].astype(np.intp), minlength=bins.count)
+    return found / max(len(train), 1)
 
 
 @dataclass(frozen=True)
@@ -57,14 +69,14 @@ class Tally:
     Attributes:
         counts: Spikes by sender, length and bin.
         pairs: Pairs of spikes in one interval, by sender, length and the number of bins between them.
-        near_zero: Spikes at lags around 0, by stretch (narrow, wide), sender and length.
+        mirror: Spikes at or after the receiver's, by sender, length and bin from the lag 0 downwards.
         eligible: For each sender, its spikes that are clear of the receiver's.
         coincident: For each sender, its spikes within half a bin of one of the receiver's.
     """
 
     counts: Reals
     pairs: Reals
-    near_zero: Reals
+    mirror: Reals
     eligible: Whole
     coincident: Whole
 
@@ -72,40 +84,59 @@ class Tally:
 def tally_before(receiver: Reals, pool: PooledSpikes, bins: LagBins) -> Tally:
     """Times count from the start of the record."""
     senders, lengths = len(pool.totals), bins.count + 1
-    ends = receiver - bins.first
-    clear_from = np.concatenate([[0.0], receiver[:-1] + bins.guard])
-    clear_bins = np.maximum(np.floor((ends - clear_from) / bins.width), 0)
-    length = np.minimum(clear_bins, bins.count).astype(np.intp)
+    counts, pairs = np.zeros((2, senders, lengths, bins.count))
+    mirror = np.zeros((senders, lengths, bins.skipped + bins.count))
+    eligible, coincident = pool.totals.copy(), np.zeros(senders, np.intp)
+    spikes = pool.times, pool.units, pool.following
+    sizes = bins.first, bins.width, bins.guard(receiver), bins.zero
+    _count(receiver, spikes, sizes, (counts, pairs, mirror), eligible, coincident)
+    return Tally(counts, pairs, mirror, eligible, coincident)
 
-    def bin_of(interval: Whole, spike: Whole) -> Whole:
-        before_end = (ends[interval] - pool.times[spike]) / bins.width
-        return np.minimum(before_end.astype(np.intp), length[interval] - 1)
 
-    def table(cells: Whole) -> Reals:
-        flat = np.bincount(cells, minlength=senders * lengths * bins.count)
-        return flat.reshape(senders, lengths, bins.count).astype(float)
+@kernel
+def _count(
+    receiver: Reals,
+    spikes: tuple[Reals, Whole, Whole],
+    sizes: tuple[float, float, float, float],
+    tables: tuple[Reals, Reals, Reals],
+    eligible: Whole,
+    coincident: Whole,
+) -> None:
+    (times, units, following), (first, width, guard, zero) = spikes, sizes
+    counts, pairs, mirror = tables
+    spike, clear_from, total = 0, 0.0, len(times)
+    for fired in receiver:
+        end = fired - first
+        clear_bins = max(np.floor((end - clear_from) / width), 0.0)
+        length = int(min(clear_bins, counts.shape[2]))
+        clear_from, begin = end - clear_bins * width, end - length * width
+        while spike < total and times[spike] < clear_from:
+            eligible[units[spike]] -= 1
+            spike += 1
+        while spike + _STRIDE < total and times[spike + _STRIDE] < begin:
+            spike += _STRIDE
+        while spike < total and times[spike] < begin:
+            spike += 1
 
-    interval, spike = pool.between(ends - length * bins.width, ends)
-    row, place = (pool.units[spike] * lengths + length[interval]) * bins.count, bin_of(interval, spike)
-    counts = table(row + place)
+        while spike < total and times[spike] < end:
+            place = min(int((end - times[spike]) / width), length - 1)
+            counts[units[spike], length, place] += 1
+            other = following[spike]
+            while other < total and times[other] < end:
+                pairs[units[spike], length, place - min(int((end - times[other]) / width), place)] += 1
+                other = following[other]
+            spike += 1
 
-    pairs, limits = np.zeros_like(counts), pool.times.searchsorted(ends)
-    while len(spike):
-        spike = pool.following[spike]
-        inside = np.flatnonzero(spike < limits[interval])
-        interval, spike, row, place = interval[inside], spike[inside], row[inside], place[inside]
-        np.add.at(pairs.reshape(-1), row + place - bin_of(interval, spike), 1.0)
-
-    narrow, wide = bins.near_zero
-    interval, spike = pool.between(ends - bins.width, receiver - wide)
-    unit, lag = pool.units[spike], receiver[interval] - pool.times[spike]
-    row = unit * lengths + length[interval]
-    near_zero = [
-        np.bincount(row[(lag >= least) & (lag < bins.first)], minlength=senders * lengths)
-        for least in (narrow, wide)
-    ]
-    coincident = np.bincount(unit[np.abs(lag) < bins.width / 2], minlength=senders)
-
-    _, unclear = pool.between(ends[:-1], (ends - clear_bins * bins.width)[1:])
-    eligible = pool.totals - np.bincount(pool.units[unclear], minlength=senders)
-    return Tally(counts, pairs, np.array(near_zero, float).reshape(2, senders, -1), eligible, coincident)
+        other = spike
+        while other > 0 and times[other - 1] > fired - width / 2:
+            other -= 1
+        while other < total:
+            after = (times[other] - fired + zero) / width
+            if after >= mirror.shape[2]:
+                break
+            if after >= 0:
+                mirror[units[other], length, int(after)] += 1
+            if abs(times[other] - fired) < width / 2:
+                coincident[units[other]] += 1
+            other += 1
+        clear_from = fired + guard

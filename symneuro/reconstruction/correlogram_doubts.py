@@ -25,7 +25,7 @@ def doubtful_links(
 ) -> tuple[Flags, list[str]]:
     """Which links are unknown, and one warning for each cause."""
     totals, others = trains.counts, ~np.eye(len(trains), dtype=bool)
-    cautions = []
+    cautions, longest = [], bins.edges[bins.searched]
 
     def units(chosen: Flags) -> str:
         return quoted([trains.names[unit] for unit in np.flatnonzero(chosen)])
@@ -70,15 +70,13 @@ def doubtful_links(
         unknown |= scarce
         cautions.append(
             f"Too few spikes, under {_LEAST_EVIDENCE}, fall in the jitter intervals of {pairs(scarce)}, so "
-            f"these links are NaN. Record for longer, or check that lags up to {bins.edges[bins.searched]:.2g} "
+            f"these links are NaN. Record for longer, or check that lags up to {longest:.2g} "
             "suit these trains and their unit of time (--lags, lags=)."
         )
 
     if (late := np.array([row.late for row in rows]) & others & ~unknown).any():
-        unknown |= late & np.array([(row.weights < 0) & (row.p_values < 0.05) for row in rows])
         cautions.append(
-            f"The correlograms of {pairs(late)} peak beyond the longest lag, {bins.edges[bins.searched]:.2g}. "
-            "Where that would pass for inhibition, the link is NaN. "
+            f"The correlograms of {pairs(late)} peak beyond the longest lag, {longest:.2g}. "
             "If links can be so slow, give longer lags with --lags (lags=)."
         )
     return unknown & others, cautions

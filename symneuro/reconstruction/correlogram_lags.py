@@ -17,6 +17,7 @@ _BINS_TO_LONGEST_LAG = 10
 _JITTERS = {"least": 1.5, "default": 2.5, "most": 5.0}
 # An odd share of a bin, by which the edges avoid round lags, where rounding would choose the side.
 _EDGE_SHIFT = 0.0137
+_GUARD_SHARE = 0.25
 _MOST_GRID_PROBES = 20_000
 
 
@@ -43,14 +44,18 @@ class LagBins:
         return self.first + self.width * np.arange(self.count + 1.0)
 
     @property
-    def guard(self) -> float:
-        """For how long after its own spike a receiver may be acting on the sender."""
-        return self.width * (self.searched + round(self.first / self.width - 0.01))
+    def skipped(self) -> int:
+        """How many whole bins lie between the lag 0 and the first bin."""
+        return math.floor((self.first + self.zero) / self.width + 1e-6)
 
-    @property
-    def near_zero(self) -> tuple[float, float]:
-        """Where two stretches of lags begin, a narrow and a wide one, which both end at the first bin."""
-        return self.zero - self.width, self.zero - self.width * max(2, round(self.guard / self.width) // 2)
+    def guard(self, receiver: Reals) -> float:
+        """For how long after its own spike a receiver is taken to act on the senders.
+
+        As long as a jitter interval, unless that leaves too little between its spikes.
+        """
+        interval = (receiver[-1] - receiver[0]) / (len(receiver) - 1) if len(receiver) > 1 else 0.0
+        affordable = round(_GUARD_SHARE * interval / self.width)
+        return self.width * min(max(affordable, self.skipped + self.searched), self.skipped + self.count)
 
 
 def default_lags(trains: SpikeTrains, active: list[Reals], *, simulated: bool) -> tuple[float, float]:
@@ -68,7 +73,7 @@ def default_lags(trains: SpikeTrains, active: list[Reals], *, simulated: bool) -
 
 
 def lag_bins(lags: object, jitter: float | None, times: Reals) -> LagBins:
-    """The bins for these options and for these sorted times of all spikes."""
+    """The bins for these options and for the sorted times of all spikes."""
     ends = reals(lags, "lags")
     if ends.shape != (2,) or not 0 <= ends[0] < ends[1] < math.inf:
         raise SymneuroError(f"lags must be a shortest lag of 0 or more and a longer one, not {lags!r:.60}.")

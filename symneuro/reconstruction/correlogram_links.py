@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betainc, ndtri, xlogy
+from scipy.special import betainc, xlogy
 
 from symneuro.declaration.values import Reals
 from symneuro.reconstruction.correlogram_counts import Tally, Whole
@@ -13,7 +13,10 @@ from symneuro.reconstruction.correlogram_search import LagSearch
 
 _LEAST_DISPERSION = 0.3
 _SYNCHRONY_SCORE = 2.0
-_LATE_SCORE = 5.0
+_LATE_SCORE = 6.0
+_LEVEL = 0.05
+# Added to a count's variance, or an empty window would seem to be known exactly.
+_PRIOR_SPIKES = 2.0
 _TINY = 1e-300
 
 
@@ -23,7 +26,7 @@ class IncomingLinks:
 
     Attributes:
         evidence: The number of spikes that the jitter can move.
-        late: Whether the correlogram's clearest peak lies beyond the searched lags.
+        late: Whether there is no link, but a clear peak beyond the searched lags.
     """
 
     weights: Reals
@@ -78,25 +81,24 @@ class _Contrast:
     share: Reals
     dispersion: Reals
 
-    def tail(self, sign: Reals) -> Reals:
+    def binomial(self) -> _Binomial:
         movable = (self.share > 0) & (self.share < 1)
         means = (self.inside + self.outside) * movable * self.share
         hits, variance = (self.inside * movable).sum(axis=1), (means * (1 - self.share)).sum(axis=1)
-        return _Binomial.matching(hits, means.sum(axis=1), variance, self.dispersion).tail(sign)
+        return _Binomial.matching(hits, means.sum(axis=1), variance, self.dispersion)
 
     def excess(self) -> tuple[Reals, Reals]:
         """The window's spikes above the baseline, by Mantel and Haenszel's rate ratio, and their variance."""
         inside, outside, share = self.inside, self.outside, self.share
         surplus = (inside * (1 - share) - outside * share).sum(axis=1)
         variance = (inside * (1 - share) ** 2 + outside * share**2).sum(axis=1)
-        # One more spike, spread as expected, keeps the scale defined for an empty window.
-        means = (inside + outside) * share
-        padded = inside + means / (means.sum(axis=1, keepdims=True) + _TINY)
-        scale = padded.sum(axis=1) / np.maximum((padded * (1 - share)).sum(axis=1), 1e-9)
+        # The expected spikes keep the scale steady where the window is nearly empty.
+        padded = inside + (inside + outside) * share * (surplus < 0)[:, None] + _TINY
+        scale = padded.sum(axis=1) / np.maximum((padded * (1 - share)).sum(axis=1), _TINY)
         return surplus * scale, variance * self.dispersion * scale**2
 
 
-def incoming_links(tally: Tally, bins: LagBins, search: LagSearch) -> IncomingLinks:
+def incoming_links(tally: Tally, followers: Reals, bins: LagBins, search: LagSearch) -> IncomingLinks:
     senders, lengths = np.arange(len(tally.counts)), np.arange(bins.count + 1)
     totals, counts = tally.counts.sum(axis=2), tally.counts.sum(axis=1)
     expected = totals @ (np.tri(bins.count + 1, bins.count, -1) / np.maximum(lengths, 1)[:, None])
@@ -116,17 +118,18 @@ def incoming_links(tally: Tally, bins: LagBins, search: LagSearch) -> IncomingLi
         return _Contrast(inside, totals - inside, search.shares.T[window], dispersion[senders, window])
 
     tested = against_rest(best)
-    p_values = search.p_value(tested.tail(sign))
+    p_values = search.p_value(tested.binomial().tail(sign))
     window = _widened(best, sign, counts, expected, bins, search)
     measured = against_rest(window)
     excess, excess_variance = measured.excess()
+    echo = _echo(totals, followers, window, search)
+    excess, excess_variance = excess / echo, excess_variance / echo**2
 
     # What is already there at lag 0 is no effect of the sender, so a link must then stand out from that too.
-    synchronous = _continues_through_zero(tested, sign, tally, bins)
-    p_above_zero = 2 * _against_zero(tested, tally, bins).tail(sign)
-    p_values = np.where(synchronous, np.maximum(p_values, p_above_zero), p_values)
-    above_zero, its_variance = _against_zero(measured, tally, bins).excess()
-    lower = synchronous & (sign * above_zero < sign * excess)
+    p_above_zero = _p_above_zero(tested, search.masks.T[best], sign, tally.mirror, bins)
+    p_values = np.maximum(p_values, p_above_zero)
+    above_zero, its_variance = _against(measured, tally.mirror[:, :, 0], 1.0).excess()
+    lower = (p_above_zero > _LEVEL) & (sign * above_zero < sign * excess)
     excess = sign * np.maximum(sign * np.where(lower, above_zero, excess), 0) + 0.0
     excess_variance = np.where(lower, its_variance, excess_variance)
 
@@ -134,8 +137,9 @@ def incoming_links(tally: Tally, bins: LagBins, search: LagSearch) -> IncomingLi
     answered_earlier = (counts * (mask.cumsum(axis=1) == 0)).sum(axis=1)
     chances = np.maximum(tally.eligible - answered_earlier, 1)
     # A spike is answered at most once, so a large excess varies less than a Poisson count.
-    excess_variance = np.maximum(excess_variance - np.maximum(excess, 0) ** 2 / chances, 1.0)
+    excess_variance = np.maximum(excess_variance - np.maximum(excess, 0) ** 2 / chances, 0) + _PRIOR_SPIKES
     mass = mask * (np.maximum(sign[:, None] * (counts - expected), 0) + 1e-9)
+    latest = scores[:, search.size :].max(axis=1)
     return IncomingLinks(
         weights=excess / chances,
         errors=np.sqrt(excess_variance) / chances,
@@ -144,7 +148,7 @@ def incoming_links(tally: Tally, bins: LagBins, search: LagSearch) -> IncomingLi
         counts=counts,
         expected=expected,
         evidence=totals[:, 2:].sum(axis=1),
-        late=scores[:, search.size :].max(axis=1) > np.maximum(np.abs(scores[senders, best]), _LATE_SCORE),
+        late=(latest > np.maximum(np.abs(scores[senders, best]), _LATE_SCORE)) & (p_values > _LEVEL),
         coincident=tally.coincident,
     )
 
@@ -161,17 +165,43 @@ def _widened(
     return np.asarray(np.where(contains_best, gains, -np.inf).argmax(axis=1))
 
 
-def _against_zero(window: _Contrast, tally: Tally, bins: LagBins) -> _Contrast:
-    width = window.share * np.arange(bins.count + 1) * bins.width
-    share = width / (width + bins.first - bins.near_zero[0])
-    return _Contrast(window.inside, tally.near_zero[0], share, np.maximum(window.dispersion, 1))
+def _echo(totals: Reals, followers: Reals, window: Whole, search: LagSearch) -> Reals:
+    """How many times an effect is counted, since other spikes of a burst fall in the window too."""
+    lengths, shares = np.arange(totals.shape[1])[:, None], search.shares.T[window]
+    both_inside = np.maximum(lengths - np.arange(followers.shape[1]), 0) / np.maximum(lengths, 1)
+    covariances = np.moveaxis(search.covariances, 2, 0)[window] * both_inside
+    clustering = (totals[:, None] @ covariances @ followers[:, :, None]).ravel()
+    variance = (totals * shares * (1 - shares)).sum(axis=1)
+    return np.asarray(np.maximum(1 + clustering / np.maximum(variance, 1e-9), _LEAST_DISPERSION))
 
 
-def _continues_through_zero(window: _Contrast, sign: Reals, tally: Tally, bins: LagBins) -> NDArray[np.bool_]:
-    """Whether the lags around 0 depart from the window's baseline in the window's direction."""
-    baseline = (1 - window.share) * np.arange(bins.count + 1) * bins.width
-    tails = []
-    for spikes, least in zip(tally.near_zero, bins.near_zero, strict=True):
-        share = (bins.first - least) / (bins.first - least + baseline)
-        tails.append(_Contrast(spikes, window.outside, share, np.maximum(window.dispersion, 1)).tail(sign))
-    return np.asarray(-ndtri(np.minimum(*tails)) > _SYNCHRONY_SCORE)
+def _against(window: _Contrast, baseline: Reals, its_width: Reals | float) -> _Contrast:
+    """The same window against another baseline, which is this many bins wide."""
+    width = window.share * np.arange(baseline.shape[1])
+    return _Contrast(window.inside, baseline, width / (width + its_width), np.maximum(window.dispersion, 1))
+
+
+def _p_above_zero(window: _Contrast, mask: Reals, sign: Reals, mirror: Reals, bins: LagBins) -> Reals:
+    """The p-value of the hypothesis that synchrony explains the window, or 0 where there is no sign of any.
+
+    Synchrony is symmetric and greatest at the lag 0. So a link must exceed its own mirror image, or, where a
+    link the other way fills that, the lag 0.
+    """
+    dispersion, reach = np.maximum(window.dispersion, 1), mirror.shape[2]
+    near = min(bins.skipped + bins.searched, reach // 2)
+    rest = window.outside, (1 - window.share) * np.arange(bins.count + 1)
+    far = mirror[:, :, near:].sum(axis=2), np.full_like(window.share, reach - near)
+
+    def departs(width: int, *baselines: tuple[Reals, Reals]) -> NDArray[np.bool_]:
+        spikes = mirror[:, :, :width].sum(axis=2)
+        contrasts = [_Contrast(spikes, one, width / (width + wide), dispersion) for one, wide in baselines]
+        return np.asarray(np.min([sign * one.binomial().score() for one in contrasts], 0) > _SYNCHRONY_SCORE)
+
+    peaked = departs(1, rest, far) | departs(max(near // 2, 1), rest, far)
+    image = np.einsum("slb,sb->sl", mirror[:, :, bins.skipped :], mask), mask.sum(axis=1, keepdims=True)
+    level = (
+        np.where(peaked[:, None], mirror[:, :, 0], mirror.sum(axis=2)),
+        np.where(peaked, 1, reach)[:, None],
+    )
+    tails = [_against(window, *baseline).binomial().tail(sign) for baseline in (image, level)]
+    return np.where(peaked | departs(reach, rest), 2 * np.minimum(*tails), 0)

@@ -11,11 +11,7 @@ from numpy.typing import NDArray
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError
 from symneuro.reconstruction.cautions import raised
-from symneuro.reconstruction.correlogram_counts import pooled_spikes, tally_before
-from symneuro.reconstruction.correlogram_doubts import FEWEST_SPIKES, doubtful_links
 from symneuro.reconstruction.correlogram_lags import default_lags, lag_bins
-from symneuro.reconstruction.correlogram_links import IncomingLinks, incoming_links
-from symneuro.reconstruction.correlogram_search import lag_search
 from symneuro.reconstruction.result import Reconstruction
 from symneuro.reconstruction.rows import in_parallel
 from symneuro.signals.adapters import is_run
@@ -99,6 +95,12 @@ def from_correlograms(
     >>> print(found.weights[1, 0].round(1), found.p_values[1, 0] < 1e-9, found.p_values[0, 1] < 0.01)
     0.2 True False
     """
+    # These load numba and SciPy, which a saved result does not need.
+    from symneuro.reconstruction.correlogram_counts import pooled_spikes, tally_before
+    from symneuro.reconstruction.correlogram_doubts import FEWEST_SPIKES, doubtful_links
+    from symneuro.reconstruction.correlogram_links import IncomingLinks, incoming_links
+    from symneuro.reconstruction.correlogram_search import lag_search
+
     simulated, trains = is_run(trains), as_spike_trains(trains)
     if not 2 <= len(trains) <= _MOST_UNITS:
         raise SymneuroError(
@@ -107,15 +109,13 @@ def from_correlograms(
         )
     times = [train - trains.start for train in trains]
     active = [train for train in times if len(train) >= FEWEST_SPIKES]
-    pool = pooled_spikes(times)
-    bins = lag_bins(
-        default_lags(trains, active, simulated=simulated) if lags is None else lags, jitter, pool.times
-    )
+    lags = default_lags(trains, active, simulated=simulated) if lags is None else lags
+    bins = lag_bins(lags, jitter, np.sort(np.concatenate(times)))
     _refuse_crowding(active, bins.edges[-1])
-    search = lag_search(bins.searched, bins.count)
+    pool, search = pooled_spikes(times, bins), lag_search(bins.searched, bins.count)
 
     def into(receiver: Reals) -> IncomingLinks:
-        return incoming_links(tally_before(receiver, pool, bins), bins, search)
+        return incoming_links(tally_before(receiver, pool, bins), pool.followers, bins, search)
 
     rows = in_parallel(into, times, "Correlograms", threads=threads, progress=progress)
     unknown, cautions = doubtful_links(trains, rows, bins)
