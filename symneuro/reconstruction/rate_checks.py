@@ -18,6 +18,7 @@ _UNKNOWNS_OF_A_NODE = 25
 _WORST_CONDITION = 1000.0  # Chaotic runs of the paper's network have 30 to 80, and collapsed ones thousands.
 _LEAST_MEMORY = 0.1  # The correlation of successive samples, which is 0 for white noise.
 _PERIOD_COMPONENTS = 4
+_SILENT_SPAN = 1e-3
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def screened(signals: Signals) -> Screening:
             "so every weight is NaN. Give a longer record, with time along the first axis."
         )
     by_channel = np.array(signals.values.T, order="C")
-    flat = np.array([is_constant(channel) for channel in by_channel])
+    flat = _flat(by_channel)
     if flat.sum() > nodes - 2:
         return _nothing(
             f"The channels {named(signals, np.flatnonzero(flat))} are flat, as when a network has collapsed "
@@ -117,6 +118,16 @@ def _check_size(samples: int, nodes: int) -> None:
 
 def _nothing(*cautions: str) -> Screening:
     return Screening(np.empty(0, np.intp), np.empty(0, np.intp), list(cautions))
+
+
+def _flat(by_channel: Reals) -> NDArray[np.bool_]:
+    """Constant, or silent: far smaller than the others, and not just by its unit, for it sits at a bound."""
+    flat = np.array([is_constant(channel) for channel in by_channel])
+    low, spans = by_channel.min(axis=1), np.ptp(by_channel, axis=1)
+    for channel in np.flatnonzero(~flat & (spans < _SILENT_SPAN * np.quantile(spans, 0.75))):
+        usual = (np.median(by_channel[channel]) - low[channel]) / spans[channel]
+        flat[channel] = not 0.01 < usual < 0.99
+    return flat
 
 
 def _period(by_channel: Reals, live: NDArray[np.intp], covariance: Reals) -> int:

@@ -19,6 +19,7 @@ _SPLINES = 24
 _ROUGH_SPLINES = 10  # While c is far off, a suppler gain would fit the misfit with wiggles, and trap it.
 _SAMPLES_FOR_AN_UNKNOWN = 16
 _CENTRAL = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60
+_QUARTILE = 1.1503  # The upper one of the size of a standard normal variable.
 _SIXTH = np.array([1, -6, 15, -20, 15, -6, 1]) / math.sqrt(924)  # It keeps the variance of white noise.
 
 
@@ -85,13 +86,15 @@ def prepared(signals: Signals, smoothed: Reals) -> Record | None:
     if len(starts) < 2 * unknowns:
         return None
     centred = levels - levels.mean(axis=0)
+    # A quantile, because the rare steep edges of a clean rate would pass for noise in a mean.
+    roughness = np.abs(_SIXTH @ (signals.values[stencils] - means) / scales)
     return Record(
         raw=signals.values,
         means=means,
         scales=scales,
         unit=pace * signals.dt,
         smoothed=rates.astype(np.float32, order="C"),
-        noises=np.mean((_SIXTH @ (signals.values[stencils] - means) / scales) ** 2, axis=0),
+        noises=(np.quantile(roughness, 0.75, axis=0) / _QUARTILE) ** 2,
         sparse=levels.astype(np.float32, order="C"),
         sparse_slopes=np.ascontiguousarray(slopes.T),
         regressions=np.linalg.lstsq(centred.T @ centred, centred.T @ slopes)[0].T,

@@ -12,7 +12,6 @@ from symneuro.reconstruction.splines import spline_values
 
 Failure = Literal["points", "range", "misfit", "uncertain", "linear", "windows"]
 WORST_MISFIT = 0.5
-BLOCKS = 24  # The stretches of a record whose scatter gives the standard errors.
 _GAIN_TAIL = 0.002
 
 
@@ -23,6 +22,7 @@ class Row:
     failure: Failure | None = None
     weights: Reals | None = None
     errors: Reals | None = None
+    p_values: Reals | None = None
     time_constant: float = math.nan
     time_constant_error: float = math.nan
     gain: tuple[Reals, Reals] | None = None

@@ -12,7 +12,7 @@ from symneuro.errors import SymneuroError, unknown
 from symneuro.reconstruction.cautions import raised
 from symneuro.reconstruction.rate_checks import Screening, named, screened
 from symneuro.reconstruction.rate_result import GAIN_POINTS, RateReconstruction
-from symneuro.reconstruction.rate_row import BLOCKS, Failure, Row
+from symneuro.reconstruction.rate_row import Failure, Row
 from symneuro.reconstruction.rate_smoothing import common_window
 from symneuro.reconstruction.rows import in_parallel
 from symneuro.signals.adapters import chosen
@@ -37,6 +37,10 @@ _FAILURES: dict[Failure, str] = {
     "windows": "There are too few samples to fit {}, so their rows are NaN: the record, or each of its "
     "sweeps, spans too few changes of the rates. Give a longer one.",
 }
+_FAINT = (
+    "The channels {} vary too little to show their effect on some nodes, so those weights are NaN. "
+    "Give a record in which they are more active."
+)
 _DOUBTS = {
     "single_index": "The fit leaves much more of {} unexplained than their noise accounts for, so their rows "
     "may be further off than their errors say. Look for unrecorded inputs, or sample faster.",
@@ -154,12 +158,6 @@ def _check_scan(method: str, limits: Any, trials: int | None, threshold: float |
             )
 
 
-def _p_values(weights: Reals, errors: Reals) -> Reals:
-    from scipy.special import stdtr
-
-    return np.asarray(2 * stdtr(BLOCKS - 1, -np.abs(weights / errors)))
-
-
 def _blank(*shape: int) -> Reals:
     return np.full(shape, np.nan)
 
@@ -168,7 +166,7 @@ def _assembled(
     signals: Signals, screening: Screening, rows: dict[int, Row], method: str
 ) -> RateReconstruction:
     count = len(signals.names)
-    weights, errors = _blank(2, count, count)
+    weights, errors, p_values = _blank(3, count, count)
     inputs, outputs = _blank(2, count, GAIN_POINTS)
     time_constants, time_constant_errors, row_errors, misfits = _blank(4, count)
     for node, row in rows.items():
@@ -179,9 +177,14 @@ def _assembled(
         time_constants[node], time_constant_errors[node] = row.time_constant, row.time_constant_error
         inputs[node], outputs[node] = row.gain
         if row.errors is not None:
-            errors[node, screening.used], row_errors[node] = row.errors, np.linalg.norm(row.errors)
-    weights[:, screening.ambiguous] = errors[:, screening.ambiguous] = np.nan
+            errors[node, screening.used], p_values[node, screening.used] = row.errors, row.p_values
+            row_errors[node] = np.sqrt(np.nansum(row.errors**2))
     cautions = list(screening.cautions)
+    faint = np.isnan(weights[np.isfinite(time_constants)][:, screening.used]).any(axis=0)
+    if faint.any():
+        cautions.append(_FAINT.format(named(signals, screening.used[faint])))
+    for matrix in (weights, errors, p_values):
+        matrix[:, screening.ambiguous] = np.nan
     for failure, message in _FAILURES.items():
         if failed := [node for node, row in rows.items() if row.failure == failure]:
             cautions.append(message.format(named(signals, failed)))
@@ -196,7 +199,7 @@ def _assembled(
         signed=True,
         self_links=True,
         errors=errors if with_errors else None,
-        p_values=_p_values(weights, errors) if with_errors else None,
+        p_values=p_values if with_errors else None,
         cautions=raised(cautions),
         time_constants=time_constants,
         time_constant_errors=time_constant_errors if with_errors else None,
