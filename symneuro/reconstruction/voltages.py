@@ -102,8 +102,8 @@ def _squashed(values: Reals) -> Reals:
 
 def _too_short(record: Record, needed: int) -> str:
     return (
-        f"There are too few samples for voltages that change so slowly: {record.nodes} nodes need at least "
-        f"{needed / max(record.windows, 1):.2g} times as many, so every weight is NaN. Give a longer record."
+        f"There are too few samples for voltages that change so slowly: they fill {record.windows} windows, "
+        f"and {record.nodes} nodes need {needed}, so every weight is NaN. Give a longer record."
     )
 
 
