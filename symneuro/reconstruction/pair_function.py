@@ -205,7 +205,7 @@ class CouplingFunction:
 
 
 def _circle(points: int) -> Reals:
-    return np.arange(points) * (math.tau / points)
+    return np.linspace(0, math.tau, points, endpoint=False)
 
 
 def _factors(values: Reals) -> tuple[Reals, Reals]:

@@ -13,7 +13,7 @@ from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, SymneuroWarning
 from symneuro.reconstruction.cautions import raised
 from symneuro.reconstruction.preparation_events import marked_events
-from symneuro.signals.adapters import chosen, is_run
+from symneuro.signals.adapters import chosen, is_run, reals
 from symneuro.signals.arguments import Source, is_constant, quoted, standardised, with_values
 from symneuro.signals.bursts import Bursts
 from symneuro.signals.containers import Signals, SpikeTrains, as_signals, as_spike_trains
@@ -88,6 +88,8 @@ def prepared(data: Any, *, events: Events = None, bands: Bands = None, **source:
     """What `to_phases` finds, with its warnings as text."""
     if isinstance(data, Bursts):
         data = data.onsets
+    elif _is_ragged(data) and not events and not bands:
+        data = as_spike_trains(data)
     unchosen = is_run(data) and source.get("columns") is None
     if isinstance(data, SpikeTrains) or (unchosen and data.events and not events and not bands):
         if bands:
@@ -107,6 +109,16 @@ def prepared(data: Any, *, events: Events = None, bands: Bands = None, **source:
         channel = replace(signals, values=values, names=(name,), units=(signals.units[place],))
         makers[name] = partial(_of_pulses if name in pulsed else _of_wave, channel, passed.get(name))
     return _gathered(makers, pulsed)
+
+
+def _is_ragged(data: Any) -> bool:
+    """Rising arrays of different lengths can only be event times."""
+    parts = list(data.values()) if isinstance(data, dict) else data
+    if not isinstance(parts, list | tuple) or not all(isinstance(one, list | np.ndarray) for one in parts):
+        return False
+    if len({len(one) for one in parts if getattr(one, "ndim", 1)}) < 2:
+        return False
+    return all((np.diff(reals(one, "A channel").ravel()) > 0).all() for one in parts)
 
 
 def _named(signals: Signals, wanted: str | Sequence[str]) -> list[str]:
@@ -199,7 +211,7 @@ def _of_pulses(channel: Signals, band: Any) -> Signals:
     train = marked_events(replace(channel, start=0.0), band)
     if train is None:
         raise _NoPhaseError(
-            "it shows no steady spikes or beats. Check it, or give their times as SpikeTrains"
+            "it shows no steady spikes or beats. Give the times of its spikes or bursts as SpikeTrains"
         )
     phase = _of_train(train, channel.dt)
     return replace(phase, start=phase.start + channel.start)

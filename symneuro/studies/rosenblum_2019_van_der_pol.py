@@ -94,7 +94,7 @@ def strongest_locking(phases: Any) -> float:
     """The largest n:m index of any pair, for n and m up to twice the order."""
     waves = np.exp(1j * phases.values[::3].T[:, None] * np.arange(1, 7)[:, None])
     pairs = itertools.combinations(waves, 2)
-    return max(float(np.abs(first @ second.conj().T).max()) for first, second in pairs) / waves.shape[-1]
+    return float(max(np.abs(first @ second.conj().T).max() for first, second in pairs) / waves.shape[-1])
 
 
 def true_and_false(links: Any, weights: Any) -> tuple[Any, Any]:

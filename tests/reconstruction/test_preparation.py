@@ -96,7 +96,7 @@ def test_noise_has_no_events():
 
 
 def test_silent_and_brief_trains_are_left_out():
-    found = prepared(as_spike_trains({"silent": [], "steady": np.arange(100), "brief": np.arange(10)}))
+    found = prepared({"silent": [], "steady": np.arange(100), "brief": np.arange(10)})
     assert found.left_out == ("silent", "brief")
     assert found.phases.time[-1] == pytest.approx(99)
 
