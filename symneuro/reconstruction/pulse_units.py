@@ -30,7 +30,7 @@ from symneuro.reconstruction.pulse_rows import PHASES, Cause, Row
 _FALSE_ALARMS = 0.01
 _EXACT_MISFIT, _POOR_MISFIT = 0.02, 0.7
 _SCATTERED = 0.1
-_VAGUE_CURVE = 0.7
+_VAGUE_CURVE, _FAINT = 0.7, 0.1
 _LOBE, _LAST_PHASE = 0.25, 0.9 * math.tau
 _INFLATED, _SINGULAR, _BLUR = 10, 1e5, 0.3
 
@@ -94,7 +94,10 @@ class Receiver:
         driven = statistics.row_p_value(fit) < level
         blurred = heard & _blurred(fit, errors, counts)
         known = heard & ~blurred
-        covered = statistics.covers_the_cycle(intervals, known * _sure_weights(unit.weights, errors))
+        sure = _sure_weights(unit.weights, errors)
+        # Links that are faint beside a blurred one cannot vouch for the curve.
+        vouching = known & (sure >= _FAINT * sure.max())
+        covered = vouching.any() and statistics.covers_the_cycle(intervals, known * sure)
         if driven:
             row.causes += [(Cause.BLURRED, sender) for sender in intervals.units[blurred & ~locked]]
             if (blurred & locked).any():
