@@ -18,7 +18,7 @@ _LEGEND = {"frameon": False, "fontsize": "small", "ncols": 3}
 def plot_correlograms(result: CorrelogramReconstruction) -> Figure:
     pairs = _clearest_pairs(result)
     figure = new_figure(WIDTH + 1.5, 8 if pairs else 5)
-    parts = figure.subfigures(2, 1, height_ratios=[5, 3]) if pairs else [figure]
+    parts = figure.subfigures(2, 1, squeeze=False, height_ratios=[5, 3])[:, 0] if pairs else [figure]
     matrix, graph = parts[0].subplots(1, 2)
     draw_matrix(result, matrix)
     draw_graph(result, graph)

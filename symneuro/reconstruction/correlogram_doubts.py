@@ -13,7 +13,7 @@ from symneuro.signals.containers import SpikeTrains
 
 FEWEST_SPIKES = 10
 _LEAST_EVIDENCE = 5
-_REGULAR_VARIATION = 0.2
+_REGULAR_VARIATIONS = (0.1, 0.2)
 _TWIN_SHARE = 0.9
 _MOST_NAMED_PAIRS = 3
 
@@ -50,14 +50,15 @@ def doubtful_links(
     shared = np.array([row.coincident for row in rows]) >= _TWIN_SHARE * np.maximum.outer(totals, totals)
     # Trains so dense that chance makes them coincide are no twins.
     distinct = totals * bins.width < 0.5 * (trains.stop - trains.start)
-    if (twins := (shared & others & ~unknown & distinct).any(axis=0)).any():
+    twins = np.asarray((shared & others & ~unknown & distinct).any(axis=0))
+    if twins.any():
         unknown |= twins
         cautions.append(
             f"Twin trains have nearly all their spikes in common: {units(twins)}. "
             "Nothing tells which of them acts, so the links from them are NaN. Keep one of each."
         )
 
-    regular = np.array([len(train) >= FEWEST_SPIKES and _is_regular(train) for train in trains])
+    regular = np.array([len(train) >= FEWEST_SPIKES and _is_regular(train, longest) for train in trains])
     if regular.any():
         unknown |= np.outer(regular, regular)
         cautions.append(
@@ -82,11 +83,15 @@ def doubtful_links(
     return unknown & others, cautions
 
 
-def _is_regular(train: Reals) -> bool:
-    """Whether the spikes, or the onsets of their bursts, come at nearly equal intervals."""
+def _is_regular(train: Reals, longest_lag: float) -> bool:
+    """Whether the spikes, or the onsets of their bursts, come at nearly equal intervals.
+
+    A looser rhythm counts too if it keeps time to within the lags, since it then shapes the correlogram.
+    """
     intervals = np.diff(train)
     cycles = np.diff(train[1:][intervals > intervals.mean()])
     return any(
-        len(one) >= FEWEST_SPIKES - 1 and one.std() < _REGULAR_VARIATION * one.mean()
+        one.std() < np.clip(longest_lag, *np.multiply(_REGULAR_VARIATIONS, one.mean()))
         for one in (intervals, cycles)
+        if len(one) >= FEWEST_SPIKES - 1
     )
