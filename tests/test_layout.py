@@ -24,7 +24,7 @@ LAYERS = [
     "models",
     "declaration",
     "files",
-    "errors lazy",
+    "errors lazy tables",
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
 HOME = {name: f"symneuro.{home}" for home, names in symneuro._HOMES.items() for name in names}

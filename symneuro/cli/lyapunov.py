@@ -11,7 +11,7 @@ from symneuro.cli.options import Request, assembled, json_option, model_options,
 from symneuro.cli.output import print_blocks, print_json, save_plot, table
 
 if TYPE_CHECKING:
-    from symneuro.dynamics.exponents import Spectrum
+    from symneuro.dynamics.exponents import LyapunovSpectrum
 
 
 @click.command()
@@ -62,7 +62,7 @@ def lyapunov(
         print_blocks(*_blocks(found), f"Seed: {draws.seed}" * draws.used)
 
 
-def _blocks(found: Spectrum) -> list[str]:
+def _blocks(found: LyapunovSpectrum) -> list[str]:
     import numpy as np
 
     from symneuro.dynamics.exponents import with_error

@@ -10,6 +10,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from symneuro.tables import aligned
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -45,11 +47,7 @@ def tell(message: str) -> None:
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Aligned columns under a ruled header, or nothing if there are no rows."""
     body = [list(map(cell_text, row)) for row in rows]
-    if not body:
-        return ""
-    widths = [max(map(len, column)) for column in zip(header, *body, strict=True)]
-    rule = ["-" * min(width, 60) for width in widths]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in (header, rule, *body))
+    return "\n".join(aligned(header, body)) if body else ""
 
 
 def cell_text(value: object) -> str:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
         interval_diagram,
         orbit_diagram,
     )
-    from symneuro.dynamics.exponents import Spectrum, lyapunov
+    from symneuro.dynamics.exponents import LyapunovSpectrum, lyapunov
     from symneuro.dynamics.planes import PhasePlane, phase_plane
     from symneuro.dynamics.rest import Equilibrium, equilibria
     from symneuro.dynamics.sections import ReturnMap, Section, poincare_section, return_map
@@ -27,13 +27,13 @@ __all__ = [
     "Equilibrium",
     "FiringRateCurve",
     "LimitCycle",
+    "LyapunovSpectrum",
     "MasterStability",
     "OrbitDiagram",
     "PhasePlane",
     "PhaseResponse",
     "ReturnMap",
     "Section",
-    "Spectrum",
     "equilibria",
     "firing_rate_curve",
     "follow_equilibria",
@@ -51,7 +51,7 @@ _HOMES = {
     "branches": ["Bifurcation", "BifurcationDiagram", "Branch", "follow_equilibria"],
     "cycles": ["LimitCycle", "PhaseResponse", "limit_cycle"],
     "diagrams": ["FiringRateCurve", "OrbitDiagram", "firing_rate_curve", "interval_diagram", "orbit_diagram"],
-    "exponents": ["Spectrum", "lyapunov"],
+    "exponents": ["LyapunovSpectrum", "lyapunov"],
     "planes": ["PhasePlane", "phase_plane"],
     "rest": ["Equilibrium", "equilibria"],
     "sections": ["ReturnMap", "Section", "poincare_section", "return_map"],

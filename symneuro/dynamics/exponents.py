@@ -36,7 +36,7 @@ _LISTED = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Spectrum:
+class LyapunovSpectrum:
     """Lyapunov exponents, in natural logarithms per unit of time. Many cells give a row each.
 
     Attributes:
@@ -123,7 +123,7 @@ def lyapunov(
     initial: Mapping[Any, Any] | None = None,
     seed: int | None = None,
     progress: bool = True,
-) -> Spectrum:
+) -> LyapunovSpectrum:
     """The Lyapunov spectrum of a flow, a map or a network. One that has not converged gets a warning.
 
     Args:
@@ -207,7 +207,7 @@ def _of_network(
     return _of_cell(cell, count, lanes=False), changes
 
 
-def _spectrum(cell: Model, growth: Growth, dimension: int) -> Spectrum:
+def _spectrum(cell: Model, growth: Growth, dimension: int) -> LyapunovSpectrum:
     time, half = growth.time, len(growth.time) // 2
     order = np.argsort(-growth.logs[-1], axis=-1, kind="stable")
     logs = np.take_along_axis(growth.logs, order[None], axis=-1)
@@ -219,7 +219,7 @@ def _spectrum(cell: Model, growth: Growth, dimension: int) -> Spectrum:
     with np.errstate(invalid="ignore"):
         drifts = np.abs(late - exponents) > np.maximum(allowed, 3 * late_errors)
     divergence = growth.divergence
-    return Spectrum(
+    return LyapunovSpectrum(
         cell.name,
         exponents,
         errors,
@@ -231,7 +231,7 @@ def _spectrum(cell: Model, growth: Growth, dimension: int) -> Spectrum:
     )
 
 
-def _warn_of_doubts(spectrum: Spectrum, span: Span) -> None:
+def _warn_of_doubts(spectrum: LyapunovSpectrum, span: Span) -> None:
     def place(index: Any) -> str:
         return spectrum.name if len(index) == 1 else f"cell {index[0]} of {spectrum.name}"
 
@@ -259,7 +259,7 @@ def _warn_of_doubts(spectrum: Spectrum, span: Span) -> None:
         )
 
 
-def _warn_of_synchrony(network: Network, bound: Bound, growth: Growth, spectrum: Spectrum) -> None:
+def _warn_of_synchrony(network: Network, bound: Bound, growth: Growth, spectrum: LyapunovSpectrum) -> None:
     run, cell = growth.run, network.model
     if bound.size < 2 or cell.noise:
         return

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from symneuro.tables import aligned
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -108,9 +110,7 @@ class DataReport:
             rows.append((name, recovery, "-" if one.svdo is None else f"{one.svdo:.3g}", str(one.lag or "-")))
             if one.reason:
                 reasons.setdefault(one.reason, []).append(name)
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        rows.insert(1, tuple("-" * width for width in widths))
-        table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        table = aligned(rows[0], rows[1:])
         notes = [f"{textwrap.shorten(', '.join(names), 80)}: {reason}" for reason, names in reasons.items()]
         title = f"Observability from {self.samples} samples, embedded in {self.dimension} dimensions"
         return "\n".join([title, "", *table, "", self.advice, *notes, _EXPERIMENTAL])

@@ -6,6 +6,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from symneuro.tables import aligned
+
 if TYPE_CHECKING:
     from sympy import Expr
 
@@ -19,10 +21,8 @@ _CLOSEST_RATIO = 1.05
 
 
 def as_text(report: Report) -> str:
-    rows = table(report)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    header, *rows = table(report)
+    lines = aligned(header, rows)
     remarks = [
         textwrap.fill(note, _WIDTH, initial_indent="* ", subsequent_indent="  ") for note in notes(report)
     ]

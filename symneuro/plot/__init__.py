@@ -12,12 +12,10 @@ from symneuro.plot.figures import save
 from symneuro.plot.lattices import animation, snapshots
 from symneuro.plot.modes import spectra_against
 from symneuro.plot.populations import raster, space_time
-from symneuro.plot.runs import overview
 from symneuro.plot.sweeps import sweep
 
 __all__ = [
     "animation",
-    "overview",
     "phase_portrait",
     "raster",
     "save",

@@ -32,7 +32,7 @@ def traces(
     run: Run,
     *variables: Symbol | str,
     nodes: Any = None,
-    during: Span | None = None,
+    interval: Span | None = None,
     ax: Axes | Sequence[Axes] | None = None,
 ) -> Figure:
     """A panel for each variable against time, with a curve for each node.
@@ -40,11 +40,11 @@ def traces(
     Args:
         variables: By default, the first six recorded. With a single `ax`, the first.
         nodes: Their labels. By default all, or six that are evenly spread.
-        during: The first and the last time to show.
+        interval: The first and the last time to show.
         ax: Axes to draw on, one for each variable.
     """
     names = variables_of(run, variables)
-    shown = Selection.of(run, nodes, during, most=MOST_CURVES)
+    shown = Selection.of(run, nodes, interval, most=MOST_CURVES)
     if not variables:
         names = names[: MOST_PANELS if ax is None else np.size(np.asarray(ax, object))]
     if ax is None:
@@ -136,16 +136,16 @@ def phase_portrait(
     y: Symbol | str | None = None,
     *,
     nodes: Any = None,
-    during: Span | None = None,
+    interval: Span | None = None,
     ax: Axes | None = None,
 ) -> Figure:
     """The orbit of each node in the plane of two variables, by default the first two recorded.
 
     A flow is a line that breaks at resets. A map is dots, and so is a flow with too many samples for a line.
-    One variable of a map gives its return map: each sample against the one before. `nodes`, `during` and `ax`
-    are as in `traces`.
+    One variable of a map gives its return map: each sample against the one before. `nodes`, `interval` and
+    `ax` are as in `traces`.
     """
-    shown = Selection.of(run, nodes, during, most=MOST_CURVES)
+    shown = Selection.of(run, nodes, interval, most=MOST_CURVES)
     names = variables_of(run, (x, y))[:2]
     if len(names) == 1 and not shown.is_map:
         others = [name for name in run.arrays if name != names[0]]

@@ -14,13 +14,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from symneuro.dynamics.exponents import Spectrum
+    from symneuro.dynamics.exponents import LyapunovSpectrum
     from symneuro.dynamics.synchrony import MasterStability
 
 _MOST_LABELLED = 10
 
 
-def convergence(spectrum: Spectrum, ax: Axes | None = None) -> Figure:
+def convergence(spectrum: LyapunovSpectrum, ax: Axes | None = None) -> Figure:
     """Each estimate against the length of the run. Of many cells, only the largest exponents are drawn."""
     axes = axes_or_new(ax, WIDTH, 4.5)
     exponents, errors, history = spectrum.exponents, spectrum.errors, spectrum.history

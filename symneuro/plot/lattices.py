@@ -145,7 +145,7 @@ def animation(
     run: Run,
     variable: Symbol | str | None = None,
     *,
-    during: Span | None = None,
+    interval: Span | None = None,
     frames: int = 100,
     fps: float = 15,
     shape: tuple[int, int] | None = None,
@@ -155,7 +155,7 @@ def animation(
 
     Args:
         variable: By default, the first recorded.
-        during: The first and the last time to show.
+        interval: The first and the last time to show.
         frames: The most samples to show, evenly apart.
         fps: Frames a second.
         shape: As in `snapshots`.
@@ -163,10 +163,10 @@ def animation(
     """
     from symneuro.plot.film import Film
 
-    sheet, interval = Sheet(run, variable, shape), 1000 / as_positive(fps, "fps")
+    sheet, pause = Sheet(run, variable, shape), 1000 / as_positive(fps, "fps")
     if not _is_count(frames):
         raise SymneuroError(f"frames must be a whole number above 0, not {frames!r:.60}.")
-    rows = Selection.of(run, None, during, most=1).rows
+    rows = Selection.of(run, None, interval, most=1).rows
     rows = rows[:: -(-len(rows) // frames)]
     axes = figures.axes_or_new(ax, 5.2, 3.7 * sheet.height_to_width + 0.8)
     figure, image = figures.figure_of(axes), sheet.draw(axes, rows[0], sheet.limits(rows))
@@ -181,4 +181,4 @@ def animation(
         axes.title.set_text(sheet.title(row))
         return [image, axes.title]
 
-    return Film(figure, show, rows, interval=interval, cache_frame_data=False)
+    return Film(figure, show, rows, interval=pause, cache_frame_data=False)

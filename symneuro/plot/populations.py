@@ -28,7 +28,7 @@ def raster(
     event: str | None = None,
     *,
     nodes: Any = None,
-    during: Span | None = None,
+    interval: Span | None = None,
     ax: Axes | None = None,
 ) -> Figure:
     """A mark for each time that an event fired, with a row for each node. Very many become shades of grey.
@@ -36,10 +36,10 @@ def raster(
     Args:
         event: By default, the model's first.
         nodes: Their labels, from the bottom up. By default, all.
-        during: The first and the last time to show.
+        interval: The first and the last time to show.
         ax: Axes to draw on.
     """
-    shown = Selection.of(run, nodes, during)
+    shown = Selection.of(run, nodes, interval)
     if not run.events:
         fix = "Give the model an Event" if shown.cell else "A CSV file keeps none: save the run as .nc"
         raise SymneuroError(f"The run has no events to draw. {fix}.")
@@ -89,15 +89,15 @@ def space_time(
     variable: Symbol | str | None = None,
     *,
     nodes: Any = None,
-    during: Span | None = None,
+    interval: Span | None = None,
     ax: Axes | None = None,
 ) -> Figure:
     """One variable, by default the first recorded, as colour over time and node.
 
-    Where samples share a pixel it shows their extreme, so that no spike is lost. `nodes`, `during` and `ax`
+    Where samples share a pixel it shows their extreme, so that no spike is lost. `nodes`, `interval` and `ax`
     are as in `raster`.
     """
-    name, shown = variables_of(run, [variable])[0], Selection.of(run, nodes, during)
+    name, shown = variables_of(run, [variable])[0], Selection.of(run, nodes, interval)
     if run.nodes is None:
         raise SymneuroError("A space-time picture needs several nodes. Draw a single cell with `traces`.")
     axes = figures.axes_or_new(ax, figures.WIDTH, 4.5)

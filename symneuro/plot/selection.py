@@ -58,16 +58,16 @@ class Selection:
     span: Span
 
     @staticmethod
-    def of(run: Run, nodes: Any, during: Any, *, most: int | None = None) -> Selection:
+    def of(run: Run, nodes: Any, interval: Any, *, most: int | None = None) -> Selection:
         """With no `nodes` named, at most `most` are chosen, evenly spread."""
         declaration_of(run)
         rows, span = range(run.sampling.count), (run.sampling.start, run.sampling.end)
-        if during is not None:
-            span = _span(during, span)
+        if interval is not None:
+            span = _span(interval, span)
             first = bisect.bisect_left(rows, span[0], key=lambda row: time_at(run, row))
             rows = rows[first : bisect.bisect_right(rows, span[1], key=lambda row: time_at(run, row))]
             if run.sampling.count and not rows:
-                raise SymneuroError(f"No sample lies between {span[0]:g} and {span[1]:g}. Widen `during`.")
+                raise SymneuroError(f"No sample lies between {span[0]:g} and {span[1]:g}. Widen `interval`.")
         size = 1 if run.nodes is None else len(run.nodes)
         if nodes is not None:
             return Selection(run, rows, _places(run.nodes, nodes), span)
@@ -121,14 +121,14 @@ def spread(size: int, most: int) -> Indices:
     return np.linspace(0, size - 1, min(size, most)).round().astype(np.int64)
 
 
-def _span(during: Any, whole: Span) -> Span:
-    ends = finite_array(during, "`during`")
+def _span(interval: Any, whole: Span) -> Span:
+    ends = finite_array(interval, "`interval`")
     if ends.shape != (2,) or ends[0] >= ends[1]:
         raise SymneuroError(
-            f"`during` must be a start and a later stop, such as (0, 50), not {during!r:.60}."
+            f"`interval` must be a start and a later stop, such as (0, 50), not {interval!r:.60}."
         )
     if ends[1] < whole[0] or ends[0] > whole[1]:
-        raise SymneuroError(f"The run goes from {whole[0]:g} to {whole[1]:g}. Choose `during` within that.")
+        raise SymneuroError(f"The run goes from {whole[0]:g} to {whole[1]:g}. Choose `interval` within that.")
     return max(float(ends[0]), whole[0]), min(float(ends[1]), whole[1])
 
 

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from symneuro.errors import SymneuroError, unknown
 from symneuro.studies._claims import Claim, Picture
+from symneuro.tables import aligned
 
 if TYPE_CHECKING:
     from symneuro.signals.containers import Signals
@@ -70,12 +71,10 @@ class Reproduction:
             rows.append(
                 (claim.claim, _text(claim.published), _text(claim.measured), claim.tolerance, verdict)
             )
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        head, *body = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-        rule = "  ".join("-" * width for width in widths)
+        table = aligned(rows[0], rows[1:])
         count = f"{sum(claim.agrees for claim in self.claims)} of {len(self.claims)} claims agree."
         footnotes = (f"[{number}] {note}" for number, note in enumerate(notes, start=1))
-        return "\n".join([f"{self.study}: {self.title}", "", head, rule, *body, "", count, *footnotes])
+        return "\n".join([f"{self.study}: {self.title}", "", *table, "", count, *footnotes])
 
 
 def _plain(value: float | str | None) -> float | str | None:

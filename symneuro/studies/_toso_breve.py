@@ -42,7 +42,7 @@ class Setup:
     options: Mapping[str, Any] = field(default_factory=dict)
 
     @property
-    def window(self) -> tuple[float, float]:
+    def interval(self) -> tuple[float, float]:
         """The first quarter is transient, and a phase needs one more event after the end."""
         return 0.25 * self.duration, 0.9 * self.duration
 
@@ -73,14 +73,14 @@ class Setup:
         return [events[first:stop] for first, stop in pairwise(edges)]
 
     def keeps_firing(self, events: Sequence[Any]) -> bool:
-        start, stop = self.window
+        start, stop = self.interval
         return all(len(times) > 1 and times[0] < start and times[-1] > stop for times in events)
 
     def differences(self, events: Sequence[Any]) -> Any:
-        # Eight samples in the shortest mean cycle, on a grid that holds the window's ends.
-        start, stop = self.window
+        # Eight samples in the shortest mean cycle, on a grid that holds the interval's ends.
+        start, stop = self.interval
         step = self.duration / 20 / math.ceil(0.4 * max(map(len, events)))
-        return phase_differences(as_spike_trains(events), window=(start, stop), dt=step)
+        return phase_differences(as_spike_trains(events), interval=(start, stop), dt=step)
 
     def cycles_apart(self, events: Sequence[Any]) -> Any:
         """Each cell's largest difference from the first. NaN if a cell falls silent, and so has no phase."""

@@ -67,6 +67,6 @@ def against_coupling(bursts: Mapping[float, Any], spectra: Mapping[float, Any], 
     top.set(xlabel="coupling", ylabel="cycles of z")
     top.legend(title="cell", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     spectra_against(spectra, ax=middle)
-    plot.raster(example, during=(20_000, 22_000), ax=bottom)
+    plot.raster(example, interval=(20_000, 22_000), ax=bottom)
     bottom.set_title("coupling 0.04")
     return figure

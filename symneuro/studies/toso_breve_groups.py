@@ -76,7 +76,7 @@ def phases() -> Figure:
     figure, panels = pyplot.subplots(len(SELECTIONS), 2, figsize=(11, 9), layout="constrained")
     colours = ["tab:blue"] * GROUP + ["tab:orange"] * (9 - GROUP)
     for (raster, course), (title, (setup, *_)) in zip(panels, SELECTIONS.items(), strict=True):
-        events, (start, stop) = selection(title).example, setup.window
+        events, (start, stop) = selection(title).example, setup.interval
         stop = min(stop, start + 25 * setup.duration / len(events[0]))
         raster.eventplot(
             [times[(start < times) & (times < stop)] for times in events], colors=colours, lw=0.8

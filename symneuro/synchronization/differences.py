@@ -14,7 +14,7 @@ from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, unknown
 from symneuro.signals.arguments import Source, whole_number
 from symneuro.signals.containers import Signals
-from symneuro.synchronization.phase_input import Window, phases_in
+from symneuro.synchronization.phase_input import Interval, phases_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,7 +48,7 @@ class PhaseDifferences:
     time_unit: str = ""
 
     @property
-    def window(self) -> Window:
+    def interval(self) -> Interval:
         """The first and the last time."""
         return float(self.time[0]), float(self.time[-1])
 
@@ -88,7 +88,7 @@ class PhaseDifferences:
         return plot_differences(self)
 
     def __repr__(self) -> str:
-        start, stop = self.window
+        start, stop = self.interval
         return (
             f"<PhaseDifferences of {len(self.names)} against {self.reference!r} from {start:g} to {stop:g}: "
             f"at most {self.largest.max() / math.tau:.2f} cycles>"
@@ -100,13 +100,13 @@ def phase_differences(
     *,
     reference: str | int = 0,
     ratio: Ratio = (1, 1),
-    window: Window | None = None,
+    interval: Interval | None = None,
     **source: Unpack[Source],
 ) -> PhaseDifferences:
-    """n phase - m reference phase for each other channel, less the whole cycles at the window's start.
+    """n phase - m reference phase for each other channel, less the whole cycles at the interval's start.
 
     Args:
-        phases: As for `mean_frequencies`, and so are `window` and `source`.
+        phases: As for `mean_frequencies`, and so are `interval` and `source`.
         reference: A channel's name or position.
         ratio: (n, m), where the reference makes n cycles while a channel makes m. With "auto", each channel
             gets the n and m up to 8 whose difference drifts least.
@@ -114,7 +114,7 @@ def phase_differences(
     >>> phase_differences(np.arange(100.0)[:, None] * [0.9, 0.6], ratio="auto").ratios
     ((3, 2),)
     """
-    signals = phases_in(phases, window, source)
+    signals = phases_in(phases, interval, source)
     return differences_of(signals, place_of(reference, signals), ratio)
 
 

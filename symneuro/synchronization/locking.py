@@ -13,26 +13,26 @@ from symneuro.errors import SymneuroError
 from symneuro.signals.arguments import Source, whole_number
 from symneuro.signals.containers import SpikeTrains, as_signals, as_spike_trains
 from symneuro.signals.timebase import step_from
-from symneuro.synchronization.phase_input import Window, phases_in
+from symneuro.synchronization.phase_input import Interval, phases_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def mean_frequencies(
-    phases: Any, *, window: Window | None = None, **source: Unpack[Source]
+    phases: Any, *, interval: Interval | None = None, **source: Unpack[Source]
 ) -> dict[str, float]:
     """The cycles that each channel makes in a unit of time: its gain of phase over 2 pi times the time.
 
     Args:
         phases: Phases in radians. `SpikeTrains`, `Bursts` and a run's spikes give theirs by `event_phase`.
-        window: The start and the stop. By default, all the time in which every phase is defined.
+        interval: The start and the stop. By default, all the time in which every phase is defined.
         source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
 
     >>> mean_frequencies({"a": np.pi * np.arange(5)}, rate=10)
     {'a': 5.0}
     """
-    signals = phases_in(phases, window, source)
+    signals = phases_in(phases, interval, source)
     cycles = (signals.values[-1] - signals.values[0]) / math.tau
     return dict(zip(signals.names, (cycles / ((len(signals) - 1) * signals.dt)).tolist(), strict=True))
 
@@ -78,19 +78,19 @@ class OrderParameter:
 
 
 def order_parameter(
-    phases: Any, *, harmonic: int = 1, window: Window | None = None, **source: Unpack[Source]
+    phases: Any, *, harmonic: int = 1, interval: Interval | None = None, **source: Unpack[Source]
 ) -> OrderParameter:
     """Kuramoto's R(t) = |the mean over the channels of exp(i harmonic phase)|.
 
     Args:
-        phases: As for `mean_frequencies`, and so are `window` and `source`.
+        phases: As for `mean_frequencies`, and so are `interval` and `source`.
         harmonic: With 2, two groups in antiphase count as ordered.
 
     >>> round(order_parameter(np.arange(9.0)[:, None] + [0, np.pi], harmonic=2).mean, 9)
     1.0
     """
     harmonic = whole_number("harmonic", harmonic, 1)
-    signals = phases_in(phases, window, source)
+    signals = phases_in(phases, interval, source)
     count = len(signals.names)
     if count < 2:
         raise SymneuroError(f"There is only the phase of {signals.names[0]!r}. Give two or more.")

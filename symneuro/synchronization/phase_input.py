@@ -1,4 +1,4 @@
-"""What the phase measures take: phases, or events that give phases, over a window of time."""
+"""What the phase measures take: phases, or events that give phases, over an interval of time."""
 
 import math
 from dataclasses import replace
@@ -13,11 +13,11 @@ from symneuro.signals.bursts import Bursts
 from symneuro.signals.containers import Signals, SpikeTrains, as_signals
 from symneuro.signals.phases import event_phase
 
-Window = tuple[float, float]
+Interval = tuple[float, float]
 
 
-def phases_in(data: Any, window: Window | None, source: Source) -> Signals:
-    """Unwrapped phases that cover the window."""
+def phases_in(data: Any, interval: Interval | None, source: Source) -> Signals:
+    """Unwrapped phases that cover the interval."""
     if isinstance(data, Bursts):
         data = data.onsets
     if isinstance(data, SpikeTrains) or (is_run(data) and source.get("columns") is None):
@@ -29,7 +29,7 @@ def phases_in(data: Any, window: Window | None, source: Source) -> Signals:
         if len(phases) < 2:
             raise SymneuroError("One sample of a phase shows no motion. Give a record with time first.")
         phases = _checked(phases)
-    return phases if window is None else _within(phases, window)
+    return phases if interval is None else _within(phases, interval)
 
 
 def _checked(signals: Signals) -> Signals:
@@ -58,20 +58,20 @@ def _advances(values: Any) -> bool:
     return not is_constant(values) and bool(forward[-1] - forward[0] > max(math.pi, 2 * retreat))
 
 
-def _within(phases: Signals, window: Window) -> Signals:
-    ends = reals(window, "The window")
+def _within(phases: Signals, interval: Interval) -> Signals:
+    ends = reals(interval, "The interval")
     if ends.shape != (2,) or not -math.inf < ends[0] < ends[1] < math.inf:
-        raise SymneuroError(f"The window must be a start and a later stop, not {window!r:.80}.")
+        raise SymneuroError(f"The interval must be a start and a later stop, not {interval!r:.80}.")
     first, last = np.ceil((ends[0] - phases.start) / phases.dt - 1e-6), (ends[1] - phases.start) / phases.dt
     last = np.floor(last + 1e-6)
     if first < 0 or last >= len(phases):
         raise SymneuroError(
-            f"The window from {ends[0]:g} to {ends[1]:g} reaches beyond the phases of "
+            f"The interval from {ends[0]:g} to {ends[1]:g} reaches beyond the phases of "
             f"{quoted(phases.names)}, which together last from {phases.start:g} to {phases.time[-1]:g}. "
             "Shorten it."
         )
     if last <= first:
-        raise SymneuroError(f"The window holds no two samples, which are {phases.dt:g} apart. Lengthen it.")
+        raise SymneuroError(f"The interval holds no two samples, which are {phases.dt:g} apart. Lengthen it.")
     return rows_of(phases, int(first), int(last) + 1)
 
 

@@ -15,7 +15,8 @@ from symneuro.signals.arguments import Seed, Source, finite_number, generator, q
 from symneuro.signals.containers import Signals
 from symneuro.signals.surrogates import shift_surrogate
 from symneuro.synchronization.differences import PhaseDifferences, Ratio, differences_of, place_of
-from symneuro.synchronization.phase_input import Window, phases_in, rows_of
+from symneuro.synchronization.phase_input import Interval, phases_in, rows_of
+from symneuro.tables import aligned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +32,7 @@ class PhaseLocking:
     """What `phase_locking` returns. It prints as a table.
 
     Attributes:
-        differences: Those of the data, with their window, ratios, coherence and slips.
+        differences: Those of the data, with their interval, ratios, coherence and slips.
         bound: The size that a difference must stay below, in radians.
         controls: The largest differences of the controls, over (control, channel), in radians.
         control_kind: "uncoupled" or "surrogate".
@@ -85,11 +86,10 @@ class PhaseLocking:
             passes = f"{np.count_nonzero(self.controls[:, k] < self.bound)} of {count}"
             ratio = "{}:{}".format(*found.ratios[k])
             rows.append((name, ratio, *numbers, f"{found.coherence[k]:.2f}", passes, verdict))
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        lines = aligned(rows[0], rows[1:])
         if (left_out := len(found.names) - _MOST_ROWS_SHOWN) > 0:
             lines.append(f"and {left_out} more")
-        start, stop = found.window
+        start, stop = found.interval
         title = f"Against {found.reference!r} from {start:g} to {stop:g}, with {self.control_kind} controls"
         return "\n".join([f"{title}: {self.verdict}", *lines])
 
@@ -100,18 +100,18 @@ def phase_locking(
     *,
     reference: str | int = 0,
     ratio: Ratio = (1, 1),
-    window: Window | None = None,
+    interval: Interval | None = None,
     bound: float = math.tau,
     surrogates: int = 99,
     seed: Seed = 0,
     **source: Unpack[Source],
 ) -> PhaseLocking:
-    """Whether each phase difference stays below a bound over a window, where that of a control does not.
+    """Whether each phase difference stays below a bound over an interval, where that of a control does not.
 
     Args:
-        phases: As for `phase_differences`, and so are `reference`, `ratio`, `window` and `source`.
+        phases: As for `phase_differences`, and so are `reference`, `ratio`, `interval` and `source`.
         control: The same oscillators uncoupled, or a list of such records. Each stretch as long as the
-            window is one control. Without it, the reference is shifted in time against the others.
+            interval is one control. Without it, the reference is shifted in time against the others.
         bound: In radians.
         surrogates: The number of those shifts.
         seed: For the shifts.
@@ -122,7 +122,7 @@ def phase_locking(
     """
     if finite_number("bound", bound) <= 0:
         raise SymneuroError(f"The bound must be above 0, not {bound!r}. The usual one is 2 pi.")
-    signals = phases_in(phases, window, source)
+    signals = phases_in(phases, interval, source)
     place = place_of(reference, signals)
     found = differences_of(signals, place, ratio)
     if control is None:
@@ -134,7 +134,7 @@ def phase_locking(
     if result.verdict == "undecided":
         warn(
             f"The phase differences stay bounded, but the {result.control_kind} controls do about as well, "
-            "so that shows no coupling. Give a longer window, or a longer uncoupled record as control=."
+            "so that shows no coupling. Give a longer interval, or a longer uncoupled record as control=."
         )
     return result
 
@@ -167,8 +167,8 @@ def _stretches(control: Any, like: Signals, source: Source) -> Iterator[Signals]
         steps = max(round(duration / phases.dt), 1)
         if steps >= len(phases):
             raise SymneuroError(
-                f"The control's phases last {(len(phases) - 1) * phases.dt:g}, less than the window of "
-                f"{duration:g}. Give a longer control, or a shorter window=(start, stop)."
+                f"The control's phases last {(len(phases) - 1) * phases.dt:g}, less than the interval of "
+                f"{duration:g}. Give a longer control, or a shorter interval=(start, stop)."
             )
         phases = phases.select(like.names)
         yield from (

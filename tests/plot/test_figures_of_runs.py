@@ -47,7 +47,7 @@ def test_importing_the_plots_does_not_import_matplotlib():
 
 
 def test_traces_show_the_chosen_nodes_and_times_with_their_labels():
-    (axes,) = plot.traces(THREE, nodes=[(0, 1), "_PD"], during=(0.3, 0.5)).axes
+    (axes,) = plot.traces(THREE, nodes=[(0, 1), "_PD"], interval=(0.3, 0.5)).axes
     assert [line.get_xydata().tolist() for line in axes.lines] == [
         [[0.3, 9], [0.4, 12], [0.5, 15]],
         [[0.3, 6], [0.4, 8], [0.5, 10]],
@@ -102,14 +102,14 @@ def test_an_orbit_breaks_at_a_reset():
 
 def test_a_map_is_dots_and_one_variable_gives_its_return_map():
     run = made_up({"x": np.array([0.3, 0.84, 0.5376])}, model=LOGISTIC, interval=1.0)
-    trace, portrait = plot.overview(run).axes
+    trace, portrait = run.plot().axes
     assert (trace.get_xlabel(), trace.lines[-1].get_marker()) == ("step", "o")
     assert (portrait.get_ylabel(), portrait.lines[0].get_linestyle()) == ("x(n + 1)", "None")
     assert portrait.lines[0].get_xydata().tolist() == [[0.3, 0.84], [0.84, 0.5376]]
 
 
 def test_a_raster_puts_each_event_in_the_row_of_its_label():
-    (axes,) = plot.raster(THREE, nodes=[(0, 1), "AB"], during=(0, 0.6)).axes
+    (axes,) = plot.raster(THREE, nodes=[(0, 1), "AB"], interval=(0, 0.6)).axes
     assert sorted(axes.lines[0].get_xydata().tolist()) == [[0.1, 1], [0.5, 0]]
     assert texts(axes.get_yticklabels()) == ["(0, 1)", "AB"]
 
@@ -149,7 +149,7 @@ def test_an_animation_is_saved_as_a_gif_and_plays_in_a_notebook(tmp_path):
     ],
 )
 def test_the_overview_suits_the_run(run, titles):
-    assert [axes.get_ylabel() for axes in plot.overview(run).axes] == titles
+    assert [axes.get_ylabel() for axes in run.plot().axes] == titles
 
 
 @pytest.mark.parametrize("suffix", [".nc", ".csv"])
@@ -168,7 +168,7 @@ def test_dollars_in_names_are_not_mathematics(tmp_path):
     labels = (name, *"abcdefg")
     run = made_up({name: np.ones((2, 8))}, labels, {name: trains(*[[0.1]] * 8)}, model=model)
     with pyplot.rc_context({"svg.fonttype": "none"}):
-        plot.save(plot.overview(run), tmp_path / "run.svg")
+        plot.save(run.plot(), tmp_path / "run.svg")
     assert (tmp_path / "run.svg").read_text(encoding="utf-8").count(f">{name}<") == 6
 
 
@@ -188,11 +188,11 @@ def test_plots_draw_on_given_axes():
         (lambda: plot.traces(ONE, "V"), "Did you mean 'v'"),
         (lambda: plot.traces(ONE, nodes=0), "single cell"),
         (lambda: plot.traces(THREE, nodes=["LP"]), "No node has the label 'LP'"),
-        (lambda: plot.traces(ONE, during=(5, 6)), "goes from 0 to 1"),
-        (lambda: plot.traces(ONE, during=(0.11, 0.12)), "No sample"),
-        (lambda: plot.traces(ONE, during=3), "a start and a later stop"),
+        (lambda: plot.traces(ONE, interval=(5, 6)), "goes from 0 to 1"),
+        (lambda: plot.traces(ONE, interval=(0.11, 0.12)), "No sample"),
+        (lambda: plot.traces(ONE, interval=3), "a start and a later stop"),
         (lambda: plot.traces(ONE, "v", "w", ax=pyplot.gca()), "needs 2 axes"),
-        (lambda: plot.overview(made_up({})), "no samples"),
+        (lambda: made_up({}).plot(), "no samples"),
         (lambda: plot.phase_portrait(THREE), "two variables"),
         (lambda: plot.raster(made_up({"v": RAMP})), "no events"),
         (lambda: plot.raster(ONE, "spikes"), "Did you mean 'spike'"),

@@ -37,10 +37,10 @@ def test_adler_slips_once_a_beat():
     slips = phase_differences(phases).slips["b"]
     assert len(slips) == int(400 * beat / math.tau)
     assert np.diff(slips) == pytest.approx(math.tau / beat, abs=0.11)
-    frequencies = mean_frequencies(phases, window=(slips[0], slips[-1]))
+    frequencies = mean_frequencies(phases, interval=(slips[0], slips[-1]))
     assert frequencies == pytest.approx({"a": 3 / math.tau, "b": (3 + beat) / math.tau}, rel=1e-4)
     # The mean of exp(i lead) over whole beats has the size (detuning - beat) / coupling.
-    assert phase_differences(phases, window=(slips[0], slips[-1])).coherence == pytest.approx(0.5, abs=1e-3)
+    assert phase_differences(phases, interval=(slips[0], slips[-1])).coherence == pytest.approx(0.5, abs=1e-3)
 
 
 def test_adler_locks_inside_its_tongue_only():
@@ -84,9 +84,9 @@ def test_independent_walks_pass_the_bare_test_but_are_seldom_called_locked(kind)
     assert sum(one.verdict == "locked" for one in results) <= 18
 
 
-def test_a_long_control_is_cut_into_windows():
-    result = phase_locking(STEADY, [TIME[:, None] * [1, 2]] * 2, window=(10, 60), dt=0.1)
-    assert result.differences.window == pytest.approx((10, 60))
+def test_a_long_control_is_cut_into_intervals():
+    result = phase_locking(STEADY, [TIME[:, None] * [1, 2]] * 2, interval=(10, 60), dt=0.1)
+    assert result.differences.interval == pytest.approx((10, 60))
     assert result.controls.shape == (14, 1)
     assert result.controls == pytest.approx(50, abs=math.pi)
     assert "0 of 14" in repr(result)
@@ -134,8 +134,8 @@ def test_mean_field_variance_is_the_sum_of_the_covariances():
 
 
 REFUSALS = {
-    "reaches beyond the phases of '0', '1'": lambda: phase_locking(STEADY, window=(0, 1e4)),
-    "a start and a later stop": lambda: order_parameter(STEADY, window=(5, 1)),
+    "reaches beyond the phases of '0', '1'": lambda: phase_locking(STEADY, interval=(0, 1e4)),
+    "a start and a later stop": lambda: order_parameter(STEADY, interval=(5, 1)),
     "Channel 'b' is nan": lambda: mean_frequencies({"a": [0, 4, 8], "b": [0, np.nan, 8]}),
     "'V' is no phase": lambda: mean_frequencies({"V": 50 * np.sin(TIME)}),
     "'x' is no phase": lambda: mean_frequencies({"x": np.sin(TIME)}),
