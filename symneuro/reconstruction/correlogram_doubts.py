@@ -72,7 +72,7 @@ def doubtful_links(
         cautions.append(
             f"Too few spikes, under {_LEAST_EVIDENCE}, fall in the jitter intervals of {pairs(scarce)}, so "
             f"these links are NaN. Record for longer, or check that lags up to {longest:.2g} "
-            "suit these trains and their unit of time (--lags, lags=)."
+            "suit these trains and their unit of time. Give others with --lags (lags=)."
         )
 
     if (late := np.array([row.late for row in rows]) & others & ~unknown).any():
