@@ -38,7 +38,7 @@ class Rows:
         """From the covariance of gains, voltages and slopes, in that order."""
         size = len(covariance) // 3
         (ff, fv, fs), (_, vv, vs), (_, _, ss) = (np.hsplit(band, 3) for band in np.vsplit(covariance, 3))
-        inverse = np.linalg.inv(ff + _RIDGE * np.eye(size))
+        inverse = np.asarray(np.linalg.inv(ff + _RIDGE * np.eye(size)), np.float64)
         explained, driven = inverse @ fv, inverse @ fs
         unexplained = np.maximum(vv.diagonal() - (fv * explained).sum(0), _RIDGE * vv.diagonal())
         leaks = ((fv * driven).sum(0) - vs.diagonal()) / unexplained
@@ -145,7 +145,7 @@ def improved(moments: Moments, gains: Reals) -> Reals:
             step = moments.solved(normal, right, rows, damping)
             trial = moments.normalised(gains + step.reshape(gains.shape))
             fitted = moments.rows(trial)
-            gain = 1 - (trust @ fitted.residuals) / (trust @ rows.residuals)
+            gain = 1 - float(trust @ fitted.residuals) / float(trust @ rows.residuals)
             if gain > 0:
                 gains, rows, damping = trial, fitted, max(damping / 10, 1e-6)
             else:

@@ -66,7 +66,7 @@ class Record:
             noise=np.array([(raw - fit).var() for raw, fit in zip(measured, smoothed, strict=True)]),
             taper=taper,
             stride=stride,
-            whole=sliding_window_view(inner, len(taper))[::stride].all(axis=1),
+            whole=np.asarray(sliding_window_view(inner, len(taper))[::stride].all(axis=1)),
             averages=np.hstack([averaged(signals.values), averaged(slopes)]),
         )
 
