@@ -19,7 +19,7 @@ from symneuro.reconstruction.phase_fourier import Complexes, to_exponentials
 _MOST_BLOCKS = 32
 _CYCLES_A_BLOCK = 2
 _PROBES = 8
-_HALF_LAGS_IN_CYCLES = np.arange(2, 13) / 8
+_HALF_LAGS_IN_CYCLES = np.arange(2, 9) / 8
 _FADED = 0.1
 _ROUNDING = 1e-9
 _SURROGATES_AT_ONCE = 2048
@@ -61,7 +61,7 @@ def link_p_values(model: AdditiveModel, velocity: Reals, cycles: float, draws: D
 
 
 def lag_of(noise: Reals, period: float) -> int:
-    """In samples: twice the time for which the receiver's noise is correlated, from half a cycle to three.
+    """In samples: twice the time for which the receiver's noise is correlated, from half a cycle to two.
 
     A sender that the receiver drives echoes the receiver's past noise, and filters and interpolation smear
     each phase in time. Only a velocity that comes later than all that is news to the sender.

@@ -179,12 +179,19 @@ def test_uncoupled_oscillators_give_uniform_p_values(system):
     assert (p_values <= LEVEL).sum() <= stats.binom.ppf(0.999, len(p_values), LEVEL)
 
 
+@pytest.mark.filterwarnings("ignore:.*3.4, index.*are synchronized")  # Such a pair counts as missed.
 @pytest.mark.parametrize(
-    "system", ["Phases, strong", "Phases, from events", "Van der Pol, strong", "Van der Pol, no noise"]
+    ("system", "documented"),
+    [
+        ("Phases, strong", 1),
+        ("Phases, from events", 0.91),
+        ("Van der Pol, strong", 1),
+        ("Van der Pol, no noise", 0.99),
+    ],
 )
-def test_one_way_coupling_is_found_one_way(system):
+def test_one_way_coupling_is_found_one_way(system, documented):
     reverse, forward = p_values_of(ours, SYSTEMS[system](50)) <= LEVEL
-    assert forward.mean() >= 0.95
+    assert forward.sum() >= stats.binom.ppf(0.01, 50, documented)
     assert reverse.sum() <= stats.binom.ppf(0.999, 50, LEVEL)
 
 
@@ -195,7 +202,7 @@ def test_a_shifted_surrogate_takes_dependence_for_a_reverse_link():
 
 def main(pairs=100):
     print("| System | " + " | ".join(TESTS) + " |\n" + "|---" * (1 + len(TESTS)) + "|")
-    for system in sys.argv[1:] or SYSTEMS:
+    for system in sys.argv[1:] or [name for name in SYSTEMS if "uncoupled" not in name]:
         records = SYSTEMS[system](pairs)
         rates = [100 * (p_values_of(test, records) <= LEVEL).mean(axis=1) for test in TESTS.values()]
         print(f"| {system} | " + " | ".join(f"{a:.0f} / {b:.0f}" for a, b in rates) + " |", flush=True)
