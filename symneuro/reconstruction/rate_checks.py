@@ -18,7 +18,7 @@ _UNKNOWNS_OF_A_NODE = 25
 _WORST_CONDITION = 1000.0  # Chaotic runs of the paper's network have 30 to 80, and collapsed ones thousands.
 _LEAST_MEMORY = 0.1  # The correlation of successive samples, which is 0 for white noise.
 _PERIOD_COMPONENTS = 4
-_SILENT_SPAN = 1e-3
+_SILENT_SPAN = 1e-5
 
 
 @dataclass(frozen=True)

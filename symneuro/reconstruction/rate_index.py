@@ -13,9 +13,9 @@ from symneuro.reconstruction.rate_row import WORST_MISFIT, Row, sampled_gain
 
 _LEAK_FACTORS = (1.0, 3.0)
 _ROUGH_STEPS, _ROUGH_MOVE = 25, 0.02
-_WORST_ERROR = 0.2
+_WORST_ERROR, _WORST_DOUBTFUL_ERROR = 0.2, 0.05
 _LEAST_BEND = 0.1
-_STRONG_SHARE = 0.1
+_STRONG_SHARE, _FAINT_SCALE = 0.1, 0.05
 _BIAS_ALLOWED = 0.1
 
 
@@ -48,7 +48,9 @@ def _row(record: Record, node: int, fit: Polished) -> Row:
         return Row(failure="linear", misfit=fit.misfit)
     uncertainty, scales = fit.uncertainty(), record.scales / record.scales.max()
     spreads = uncertainty.errors
-    known = _determined(direction, spreads[:nodes], scales)
+    # A faint sender is a rare function of the others, and so takes up the model's failing more than they do.
+    faint = scales < _FAINT_SCALE * np.median(scales)
+    known = _determined(node, direction, spreads[:nodes] + faint * uncertainty.worst_biases[:nodes], scales)
     weights = np.where(known, direction / scales, 0)
     length = np.linalg.norm(weights)
     weights /= length
@@ -56,7 +58,8 @@ def _row(record: Record, node: int, fit: Polished) -> Row:
     uncertainty = uncertainty.of(to_weights)
     errors = uncertainty.errors
     leak_error = float(spreads[-1]) / leak
-    if not max(np.linalg.norm(errors), np.linalg.norm(spreads[:nodes]), leak_error) < _WORST_ERROR:
+    worst = _WORST_DOUBTFUL_ERROR if fit.doubtful else _WORST_ERROR
+    if not np.max([np.linalg.norm(errors), np.linalg.norm(spreads[:nodes]), leak_error]) < worst:
         return Row(failure="misfit" if fit.doubtful else "uncertain", misfit=fit.misfit)
     grid, gain = sampled_gain(fit.guess.inputs, fit.guess.knots, linear[:-1])
     grid = grid * record.scales.max() / length + record.means @ weights
@@ -79,9 +82,10 @@ def _row(record: Record, node: int, fit: Polished) -> Row:
     )
 
 
-def _determined(direction: Reals, spreads: Reals, scales: Reals) -> NDArray[np.bool_]:
+def _determined(node: int, direction: Reals, spreads: Reals, scales: Reals) -> NDArray[np.bool_]:
     """All but the senders that vary so little that any weight would fit, and would swamp the row."""
     sizes = np.abs(direction)
+    sizes[node] = 0  # Noise in a faint receiver looks like a strong link to itself.
     strong = sizes >= _STRONG_SHARE * sizes.max()
     length = np.linalg.norm(sizes[strong] / scales[strong])
     vague = spreads / scales > 0.5 * _WORST_ERROR * length

@@ -89,7 +89,7 @@ class Equations:
         design = np.zeros((len(self.starts), len(knots) - 3))
         rate_kernels.average_splines(firsts, values, self.starts, self.window, design)
         design[:, -1] = -self.level
-        linear = np.linalg.solve(regular(design.T @ design), self.slope @ design)
+        linear = np.asarray(np.linalg.solve(regular(design.T @ design), self.slope @ design), np.float64)
         return Guess(direction, inputs, knots, firsts, slopes, design, linear, self.slope - design @ linear)
 
     def jacobian(self, guess: Guess) -> Singles:

@@ -8,28 +8,31 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
 from symneuro.declaration.values import Reals
-from symneuro.reconstruction.rate_row import WORST_MISFIT, Row, rough_leaks, sampled_gain
+from symneuro.reconstruction.rate_row import WORST_MISFIT, Failure, Row, rough_leaks, sampled_gain
 from symneuro.reconstruction.rate_smoothing import SHORTEST_WINDOW
 from symneuro.reconstruction.splines import knots_along, spline_basis
 from symneuro.signals.containers import Signals
 from symneuro.signals.derivatives import differentiate
 
 _PAPERS_THRESHOLD = 0.3  # For rates that span 1, and time constants of 1.
-_RANGE_FACTOR = 2.0
+_RANGE_FACTOR = 1.5
+_LEAST_SHARE = 0.1
+_CLEAR_DIP = 0.7
 _SPLINES = 24
 _ENOUGH_SAMPLES = 5000
 _CLEAR_GAP = 0.5
+_STRAIGHT = 0.9995
 
 
 @dataclass(frozen=True)
 class Scan:
-    """The record as measured and as smoothed, the time constants to try, and the paper's sigma."""
+    """The record as measured and as smoothed, the time constants to try, and each node's sigma."""
 
     signals: Signals
     rates: Reals
     window: int
     trials: Reals
-    threshold: float
+    thresholds: Reals
 
     def row(self, node: int) -> Row:
         channel = self.signals.select(self.signals.names[node])
@@ -37,12 +40,16 @@ class Scan:
         own = np.ascontiguousarray(self.rates[:, node])
 
         def sorted_points(tau: float) -> NDArray[np.intp]:
-            kept = np.flatnonzero(np.abs(tau * bend + slope) > self.threshold)
+            kept = np.flatnonzero(np.abs(tau * bend + slope) > self.thresholds[node])
             return kept[np.argsort(tau * slope[kept] + own[kept])]
+
+        # A few points from one episode lie in a plane whatever tau is, which gives a false minimum.
+        most = np.sum(np.abs(self.trials[-1] * bend + slope) > self.thresholds[node])
+        needed = max(self.rates.shape[1] + 2, _LEAST_SHARE * most)
 
         def least(tau: float) -> float:
             points = sorted_points(tau)
-            if len(points) < self.rates.shape[1] + 2:
+            if len(points) < needed:
                 return math.nan
             return math.sqrt(max(np.linalg.eigvalsh(self._gram(points))[0], 0) / len(points))
 
@@ -61,7 +68,9 @@ class Scan:
         )
         tau = float(refined.x * high if refined.fun <= (curve[best] / worst) ** 2 else self.trials[best])
         points = sorted_points(tau)
-        if min(tau / self.trials[0], self.trials[-1] / tau) < 1 + 1e-4:
+        # The curve is rough, so next to an end only a clear dip is a minimum.
+        end = best in np.flatnonzero(np.isfinite(curve))[[0, -1]]
+        if end and not least(tau) < _CLEAR_DIP * curve[best]:
             return Row(failure="range", points=len(points), singular_values=curve)
         squares, vectors = np.linalg.eigh(self._gram(points))
         # A null vector has no sign, so take the one that makes the gain rise.
@@ -71,10 +80,13 @@ class Scan:
         inputs, outputs = self.rates[some] @ weights, tau * slope[some] + own[some]
         knots = knots_along(inputs, outputs, _SPLINES)
         basis = spline_basis(inputs, knots)
-        coefficients = np.linalg.lstsq(basis.T @ basis, basis.T @ outputs)[0]
+        coefficients = np.asarray(np.linalg.lstsq(basis.T @ basis, basis.T @ outputs)[0], np.float64)
         misfit = float(np.std(outputs - basis @ coefficients) / np.std(tau * slope[some]))
+        failure: Failure | None = None if misfit < WORST_MISFIT else "misfit"
+        if np.corrcoef(inputs, basis @ coefficients)[0, 1] > _STRAIGHT:
+            failure = failure or "linear"
         return Row(
-            failure=None if misfit < WORST_MISFIT else "misfit",
+            failure=failure,
             weights=weights,
             time_constant=tau,
             gain=sampled_gain(inputs, knots, coefficients),
@@ -100,12 +112,13 @@ def scan_of(
 ) -> Scan:
     """With the range and the threshold from the data, where they are not given."""
     rates = smoothed.values
-    if limits is None or threshold is None:
-        slopes = differentiate(smoothed, window=SHORTEST_WINDOW).values
-        some = slice(None, None, -(-len(rates) // _ENOUGH_SAMPLES))
-        tau = 1 / float(np.median(rough_leaks(rates[some], slopes[some])))
-        if limits is None:
-            limits = (tau / _RANGE_FACTOR, tau * _RANGE_FACTOR)
-        if threshold is None:
-            threshold = _PAPERS_THRESHOLD * float(np.median(np.ptp(rates, axis=0))) / tau
-    return Scan(signals, rates, window, np.geomspace(*limits, trials), float(threshold))
+    slopes = differentiate(smoothed, window=SHORTEST_WINDOW).values
+    some = slice(None, None, -(-len(rates) // _ENOUGH_SAMPLES))
+    leaks = rough_leaks(rates[some], slopes[some])
+    if limits is None:
+        slow, fast = np.quantile(leaks[leaks > 0], [0.05, 0.95])
+        limits = (1 / (fast * _RANGE_FACTOR), _RANGE_FACTOR / slow)
+    thresholds = _PAPERS_THRESHOLD * np.ptp(rates, axis=0) * leaks
+    if threshold is not None:
+        thresholds[:] = threshold
+    return Scan(signals, rates, window, np.geomspace(*limits, trials), thresholds)

@@ -17,7 +17,7 @@ _REACH = 0.3  # A window's half-width, over the time in which a rate changes by 
 _LEAST_REACH = 6
 _SPLINES = 24
 _ROUGH_SPLINES = 10  # While c is far off, a suppler gain would fit the misfit with wiggles, and trap it.
-_SAMPLES_FOR_AN_UNKNOWN = 16
+_SAMPLES_FOR_AN_UNKNOWN, _WINDOWS_FOR_AN_UNKNOWN = 16, 3
 _CENTRAL = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60
 _QUARTILE = 1.1503  # The upper one of the size of a standard normal variable.
 _SIXTH = np.array([1, -6, 15, -20, 15, -6, 1]) / math.sqrt(924)  # It keeps the variance of white noise.
@@ -83,7 +83,7 @@ def prepared(signals: Signals, smoothed: Reals) -> Record | None:
     places = np.arange(1 - reach, reach) / reach
     bump, tilt = (1 - places**2) ** 4, places * (1 - places**2) ** 3
     starts = _starts(edges, len(places), reach // 2)
-    if len(starts) < 2 * unknowns:
+    if len(starts) < _WINDOWS_FOR_AN_UNKNOWN * unknowns:
         return None
     centred = levels - levels.mean(axis=0)
     # A quantile, because the rare steep edges of a clean rate would pass for noise in a mean.

@@ -31,7 +31,7 @@ class RateReconstruction(Reconstruction):
         time_constant_errors: Standard errors, where the method gives them.
         window: The number of samples that the rates were smoothed over.
         points: From the paper's method, the number of samples that each row was found from.
-        threshold: From the paper's method, the |dy/dt| that those samples exceed.
+        threshold: From the paper's method, the |dy/dt| that each row's samples exceed.
         trial_time_constants: From the paper's method, the time constants that it scanned.
         singular_values: Over (node, trial), the least singular value over the root of the number of points.
 
@@ -48,7 +48,7 @@ class RateReconstruction(Reconstruction):
     time_constant_errors: Reals | None = None
     window: int | None = None
     points: NDArray[np.int64] | None = None
-    threshold: float | None = None
+    threshold: Reals | None = None
     trial_time_constants: Reals | None = None
     singular_values: Reals | None = None
 

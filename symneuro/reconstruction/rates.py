@@ -72,11 +72,11 @@ def from_rates(
             "pikovsky" is the published method, which needs clean data.
         receivers: The names of the nodes whose rows to find. The other rows are NaN. By default all.
         window: The odd number of samples to smooth over, as for `smooth`. By default from the data.
-        time_constant_range: For "pikovsky", the least and the greatest time constant to try. By default from
-            half to twice a rough estimate.
+        time_constant_range: For "pikovsky", the least and the greatest time constant to try. By default the
+            range of rough estimates, widened by half.
         trials: For "pikovsky", how many to try before the best is refined. By default 21.
         threshold: For "pikovsky", the |dy/dt| that a sample must exceed, where y = tau dx/dt + x. By default
-            the paper's 0.3, times the typical span of a rate over the typical time constant.
+            the paper's 0.3, times the span of the node's rate over its rough time constant.
         threads: How many rows to fit at a time. By default one for each core.
         progress: Whether to show a bar during long work.
         source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`. Sweeps are fitted together.
@@ -109,7 +109,9 @@ def from_rates(
             from symneuro.reconstruction.rate_pikovsky import scan_of
 
             scan = scan_of(used, smoothed, window, time_constant_range, trials or _TRIALS, threshold)
-            search |= {"threshold": scan.threshold, "trial_time_constants": scan.trials}
+            thresholds = _blank(len(signals.names))
+            thresholds[screening.used] = scan.thresholds
+            search |= {"threshold": thresholds, "trial_time_constants": scan.trials}
             rows = in_parallel(scan.row, places, _TITLE, threads=threads, progress=progress)
         else:
             rows = _by_single_index(used, smoothed, places, threads, progress)
