@@ -11,7 +11,7 @@ from symneuro.declaration.values import Reals
 from symneuro.reconstruction.phase_fourier import harmonics_of
 
 # Enough to factorise the equations when some terms cannot be told apart, and too little to move the others.
-_RIDGE = 1e-11
+_RIDGE = 1e-9
 _CHUNK = 1024
 
 
@@ -85,7 +85,7 @@ def _gram(own: Reals, drives: Reals, order: int) -> Reals:
         tables += weighted @ weighted.transpose(0, 2, 1)
     tables = (tables - 2 / 3 * tables[0]) / drives.shape[1]
     gram = np.tensordot(tables, _products(order), (0, 0)).transpose(0, 2, 1, 3)
-    return gram.reshape(len(drives) * (2 * order + 1), -1)
+    return np.asarray(gram.reshape(len(drives) * (2 * order + 1), -1))
 
 
 @functools.cache

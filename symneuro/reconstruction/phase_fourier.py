@@ -58,7 +58,7 @@ def mean_products(*factors: Reals) -> Reals:
         for factor in leading[1:]:
             rows = (rows[:, None] * factor[:, part]).reshape(-1, rows.shape[1])
         total += rows @ last[:, part].T
-    return total.reshape([len(factor) for factor in factors]) / samples
+    return np.asarray(total.reshape([len(factor) for factor in factors]) / samples)
 
 
 @functools.cache
@@ -163,5 +163,5 @@ def full_norm(coefficients: Complexes) -> float:
 def partial_norm(coefficients: Complexes, receiver: int, sender: int) -> float:
     """The same of the terms that depend on the sender's axis, and on no other but the receiver's."""
     order = len(coefficients) // 2
-    plane = np.moveaxis(coefficients, (sender, receiver), (0, 1))[(..., *(order,) * (coefficients.ndim - 2))]
+    plane = np.moveaxis(coefficients, (sender, receiver), (-2, -1))[(order,) * (coefficients.ndim - 2)]
     return float(np.linalg.norm(np.delete(plane, order, axis=0)))

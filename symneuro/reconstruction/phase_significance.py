@@ -104,7 +104,8 @@ def _block_sums(model: AdditiveModel, targets: Reals, blocks: int, fits: Reals |
             if stacked is not None:
                 values = values - np.einsum("kat,at->kt", (stacked @ drives).reshape(count, *own.shape), own)
             total += (values[:, None] * own).reshape(len(total), -1) @ drives.T
-    return np.ascontiguousarray(sums.reshape(blocks, count, len(model.own), -1).swapaxes(2, 3)) / samples
+    sums /= samples
+    return np.ascontiguousarray(sums.reshape(blocks, count, len(model.own), -1).swapaxes(2, 3))
 
 
 def _waves(coefficients: Reals) -> Complexes:

@@ -128,7 +128,8 @@ def from_phases(
         raise SymneuroError(" ".join(cautions))
     names = _usable(found.phases, order, cautions)
     weights, p_values, locking = np.full((3, len(nodes), len(nodes)), np.nan)
-    frequencies, chosen = np.full(len(nodes), np.nan), method or "pairwise"
+    frequencies = np.full(len(nodes), np.nan)
+    chosen: str = method or "pairwise"
     if len(names) > 1:
         columns = [found.phases.names.index(name) for name in names]
         phases, dt = thinned(found.phases.values[:, columns], found.phases.dt, order)
