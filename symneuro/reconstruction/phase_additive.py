@@ -72,7 +72,7 @@ class AdditiveModel:
         return np.asarray(self._by_sender(self._inverse.diagonal().reshape(self._powers.shape)).max(axis=1))
 
     def _by_sender(self, squares: Reals) -> Reals:
-        return (squares * self._powers)[1:].reshape(-1, 2 * self.order * len(self.own))
+        return np.asarray(squares * self._powers)[1:].reshape(-1, 2 * self.order * len(self.own))
 
 
 def _gram(own: Reals, drives: Reals, order: int) -> Reals:

@@ -79,28 +79,13 @@ def _exponential(table: Reals, axes: int) -> Complexes:
     return turned
 
 
-def moment_table(phases: Reals, order: int) -> Complexes:
-    """The mean of exp(i l . phi) over the samples of two or more phases, for every |l_k| <= order."""
-    return _exponential(mean_products(*harmonics_of(phases, order)), phases.shape[1])
-
-
-def strongest_locking(moments: Complexes) -> tuple[float, tuple[int, ...]]:
-    """The largest locking index |mean exp(i l . phi)| in which every phase takes part, and its l."""
-    order, sizes = len(moments) // 2, np.abs(moments)
-    for axis in range(sizes.ndim):
-        np.moveaxis(sizes, axis, 0)[order] = 0
-    sizes[:order] = 0
-    place = np.unravel_index(sizes.argmax(), sizes.shape)
-    return float(sizes[place]), tuple(int(k) - order for k in place)
-
-
 @dataclass(frozen=True, eq=False)
 class FourierFit:
     """Velocities as series in the same phases.
 
     Attributes:
         coefficients: One table for each velocity. NaN if the samples do not determine them at all.
-        moments: The moment table, of twice the order.
+        moments: The mean of each exp(i l . phi) over the samples, up to twice the order.
         inflation: The largest factor by which uneven cover of the torus multiplies a coefficient's variance.
     """
 

@@ -67,7 +67,7 @@ class Locking:
                 f"{'' if simple else ', or try a lower --order (order=)'}."
             )
         if (twins := self.twins.any(axis=0)).any() and len(names) > 2:
-            listed = quoted([names[k] for k in np.flatnonzero(twins)])
+            listed = quoted([names[k] for k in np.flatnonzero(twins).tolist()])
             found.append(
                 f"The twin senders {listed} cannot be told apart, so the links from them are NaN. "
                 "Keep one of each synchronized set with --columns (columns=)."

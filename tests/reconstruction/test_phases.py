@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from symneuro import SymneuroError, SymneuroWarning
 from symneuro.reconstruction import from_phases
 from symneuro.reconstruction.phase_additive import AdditiveModel
-from symneuro.reconstruction.phase_fourier import fit_series, harmonics_of, moment_table, partial_norm
+from symneuro.reconstruction.phase_fourier import fit_series, harmonics_of, partial_norm
 
 DT = 0.1
 TIME = np.arange(0, 500, DT)
@@ -43,7 +43,7 @@ def test_the_series_is_the_least_squares_solution(count):
     waves = np.exp(1j * phases @ (np.indices((5,) * count).reshape(count, -1) - 2))
     expected = np.linalg.lstsq(waves, velocities)[0].T
     assert fit_series(phases, velocities, 2).coefficients.reshape(2, -1) == pytest.approx(expected, abs=1e-9)
-    assert moment_table(phases, 2).ravel() == pytest.approx(waves.mean(axis=0))
+    assert fit_series(phases, velocities, 1).moments.ravel() == pytest.approx(waves.mean(axis=0))
 
 
 @settings(max_examples=10, derandomize=True, deadline=None)
