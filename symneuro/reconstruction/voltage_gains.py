@@ -25,6 +25,7 @@ _CHUNK = 1024  # Windows in one matrix product.
 _WAVE = 4  # Products held at a time. It is fixed, so that the sums do not depend on the threads.
 _EARLY_WINDOWS = 20  # For each node, in the passes that only place the knots.
 _EVEN_SHARE = 0.25
+_SEEN = 1e-3  # The mean of a spline that enough samples determine.
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,21 @@ def fitted_gains(record: Record, threads: int | None, done: Callable[[int], None
         full = number >= len(SPLINES)
         moments = _moments(record, start.knots, parts if full else early, threads)
         gains = Gains(start.knots, improved(moments, start.weights))
-        start = _refined(record, gains, SPLINES[min(number, len(SPLINES) - 1)])
+        start = _refined(record, _tamed(gains, moments), SPLINES[min(number, len(SPLINES) - 1)])
         left = float(np.log(moments.rows(gains.weights).residuals).mean())
         done(min(number, len(SPLINES)))
         if full and (left > previous - _LEAST_PROGRESS or _shift(gains.knots, start.knots) < _SETTLED):
             break
         previous = left
     return gains, moments
+
+
+def _tamed(gains: Gains, moments: Moments) -> Gains:
+    """A spline that few samples reach gets its neighbours' weight. A wild one would draw the knots."""
+    places = np.arange(gains.weights.shape[1])
+    seen = moments.means[: moments.size].reshape(gains.weights.shape) > _SEEN
+    weights = [np.interp(places, places[at], one[at]) for one, at in zip(gains.weights, seen, strict=True)]
+    return Gains(gains.knots, np.array(weights))
 
 
 def _shift(old: Reals, new: Reals) -> float:

@@ -66,5 +66,5 @@ def against_noise(errors: dict[str, dict[float, Reals]]) -> Figure:
         xlabel="noise, %", ylabel="relative error of a row", title=f"Median and quartiles of {ROWS} rows"
     )
     axes.set_xlim(-NOISES[1] / 4, 1.4 * NOISES[-1])
-    axes.legend(loc="center left")
+    axes.legend(loc="lower right")
     return figure

@@ -11,6 +11,8 @@ from scipy.special import expit
 from symneuro.errors import SymneuroError, SymneuroWarning
 from symneuro.reconstruction import from_voltages
 from symneuro.reconstruction.splines import clamped
+from symneuro.reconstruction.voltage_fit import Moments
+from symneuro.reconstruction.voltage_gains import Gains, _tamed
 from symneuro.reconstruction.voltage_kernel import average_splines
 from symneuro.signals import as_signals
 
@@ -187,6 +189,13 @@ def test_time_reversed_gives_no_time_constants(voltages):
 def test_mistakes_are_refused(shape, options, message):
     with pytest.raises(SymneuroError, match=message):
         from_voltages(np.random.default_rng(0).normal(size=shape).cumsum(axis=0), **options)
+
+
+def test_a_wild_spline_that_no_sample_reaches_does_not_draw_the_knots():
+    knots = clamped(np.arange(4.0))[None]
+    means = np.array([1e-5, 0.2, 0.3, 0.3, 0.2, 0, 0, 0])
+    tamed = _tamed(Gains(knots, np.array([[-135.0, 0, 0, 1, 1, 40]])), Moments(np.eye(8), means, 1))
+    assert tamed.weights.tolist() == [[0, 0, 0, 1, 1, 1]]
 
 
 @pytest.mark.parametrize("stride", [1, 4])
