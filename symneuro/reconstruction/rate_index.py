@@ -16,6 +16,7 @@ _ROUGH_STEPS, _ROUGH_MOVE = 25, 0.02
 _WORST_ERROR, _WORST_DOUBTFUL_ERROR = 0.2, 0.05
 _LEAST_BEND = 0.1
 _STRONG_SHARE, _FAINT_SCALE = 0.1, 0.05
+_WORST_FAINT_MISFIT = 0.1  # Past this, a faint node barely rises from its noise, and its fit follows that.
 _BIAS_ALLOWED = 0.1
 
 
@@ -50,6 +51,8 @@ def _row(record: Record, node: int, fit: Polished) -> Row:
     spreads = uncertainty.errors
     # A faint sender is a rare function of the others, and so takes up the model's failing more than they do.
     faint = scales < _FAINT_SCALE * np.median(scales)
+    if faint[node] and fit.misfit > _WORST_FAINT_MISFIT:
+        return Row(failure="uncertain", misfit=fit.misfit)
     known = _determined(node, direction, spreads[:nodes] + faint * uncertainty.worst_biases[:nodes], scales)
     weights = np.where(known, direction / scales, 0)
     length = np.linalg.norm(weights)

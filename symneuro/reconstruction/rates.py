@@ -53,7 +53,7 @@ def from_rates(
     data: Any,
     *,
     method: Literal["single_index", "pikovsky"] = "single_index",
-    receivers: str | Sequence[str] | None = None,
+    receivers: str | Sequence[str | int] | None = None,
     window: int | None = None,
     time_constant_range: tuple[float, float] | None = None,
     trials: int | None = None,

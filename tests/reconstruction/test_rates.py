@@ -86,11 +86,13 @@ def test_each_channel_may_have_its_own_unit(rates):
     assert_allclose(weights / np.linalg.norm(weights), WEIGHTS, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_falling_gain_turns_the_row_round():
     found = fitted(driven(lambda inputs: gain(-inputs), 150))
     assert_allclose(found.weights[0], -WEIGHTS, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_errors_match_the_scatter_over_repeated_noise(rates):
     fits = [fitted(noisy(rates, 0.01, seed)) for seed in range(16)]
     scores = np.array([(one.weights[0] - WEIGHTS) / one.errors[0] for one in fits])
@@ -157,6 +159,7 @@ def test_data_that_identify_nothing_give_nan(rates, method, cause):
         assert np.isnan(values).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("size", [0, 0.003])
 def test_a_linear_gain_cannot_tell_the_leak_from_a_self_link(method, size):

@@ -1,5 +1,7 @@
 """Rates of the paper's random networks, against the weights that they were simulated with."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -31,7 +33,7 @@ def from_noisy(network):
 def test_the_papers_method_on_clean_data(network):
     found = from_rates(network.values, dt=SAMPLE, method="pikovsky", receivers=range(20))
     assert np.median(row_errors(found.weights, network.weights)[:20]) < 2e-3
-    assert np.median(np.abs(found.time_constants - network.tau)[:20]) < 1e-3
+    assert_allclose(found.time_constants[:20], network.tau[:20], atol=2e-3)
     assert np.median(found.threshold) == pytest.approx(0.3, rel=0.1)
 
 
@@ -102,3 +104,16 @@ def test_spiking_voltages_give_nan(method):
     run = sn.simulate(hindmarsh_rose, 1500, sample=0.1, parameters=currents, record=["x"])
     with pytest.warns(SymneuroWarning, match="does not describe|no minimum"):
         assert np.isnan(from_rates(run, method=method).weights).all()
+
+
+def test_almost_silent_nodes_do_not_swamp_the_rows():
+    record = chaotic(nodes=30, duration=600)
+    spreads = record.values.std(axis=0)
+    assert np.sum(spreads < 1e-3 * spreads.max()) > 3
+    with warnings.catch_warnings(action="ignore", category=SymneuroWarning):
+        found = from_rates(record.noisy(1e-4), dt=SAMPLE)
+    assert any("vary too little" in caution for caution in found.cautions)
+    rows = np.isfinite(found.time_constants)
+    truth = np.where(np.isfinite(found.weights), record.weights, 0)[rows]
+    assert rows.sum() > 15
+    assert row_errors(np.nan_to_num(found.weights[rows]), truth).max() < 0.2
