@@ -82,7 +82,9 @@ def test_the_rule_sees_each_way_to_import(source, part, expected):
     assert forbidden_imports(source, part) == expected
 
 
-@pytest.mark.parametrize("part", ["", ".dynamics", ".io", ".observability", ".signals", ".synchronization"])
+@pytest.mark.parametrize(
+    "part", ["", ".dynamics", ".io", ".observability", ".reconstruction", ".signals", ".synchronization"]
+)
 def test_the_lazy_table_and_the_typed_imports_match_the_public_names(part):
     package = importlib.import_module(f"symneuro{part}")
     homes = {name: f"{package.__name__}.{home}" for home, names in package._HOMES.items() for name in names}
