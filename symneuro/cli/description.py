@@ -8,7 +8,7 @@ import sympy
 
 from symneuro.declaration.coupling import Connection, Pulse
 from symneuro.declaration.expressions import name_of
-from symneuro.declaration.model import Model
+from symneuro.declaration.model import SUGGESTIONS, Model
 from symneuro.declaration.network import Network, cell_of
 from symneuro.declaration.stimuli import Stimulus
 
@@ -36,7 +36,7 @@ def description(model: Model | Network) -> dict[str, Any]:
             for name, one in cell.events.items()
         },
         "regimes": {name: _by_name(values) for name, values in cell.regimes.items()},
-        **{field: getattr(cell, field) for field in ("dt", "duration", "transient")},
+        **{field: getattr(cell, field) for field in SUGGESTIONS},
         "network": None,
     }
     if isinstance(model, Network):

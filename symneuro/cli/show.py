@@ -24,6 +24,8 @@ def show(model: str, as_json: bool) -> None:
 
 
 def _blocks(model: Mapping[str, Any]) -> Iterator[str]:
+    from symneuro.declaration.model import SUGGESTIONS
+
     yield "\n".join(
         filter(None, [f"{model['name']}, a {model['kind']}", model["description"], model["citation"]])
     )
@@ -53,7 +55,7 @@ def _blocks(model: Mapping[str, Any]) -> Iterator[str]:
             ["coupling", "term", "target"],
             ((name, one["term"], one["target"]) for name, one in network["couplings"].items()),
         )
-    if suggested := _listed({name: model[name] for name in ("dt", "duration", "transient") if model[name]}):
+    if suggested := _listed({name: model[name] for name in SUGGESTIONS if model[name]}):
         yield f"Suggested run: {suggested}"
 
 

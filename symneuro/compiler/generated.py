@@ -6,14 +6,15 @@ from pathlib import Path
 
 from symneuro.compiler.cache import INDEX, kernel_file, kernel_key
 from symneuro.compiler.variant import Variant
-from symneuro.declaration.methods import methods_for
+from symneuro.declaration.methods import usable_methods
 from symneuro.declaration.model import Model
+from symneuro.declaration.network import kind_of
 from symneuro.files import write_text
 
 
 def default_variants(model: Model) -> list[Variant]:
     """What `simulate` asks for when it is given no method and no stimulus."""
-    method = methods_for(model)[0]
+    method = usable_methods(kind_of(model))[0]
     return [
         Variant(method, "cell", locates=method == "rk4"),
         Variant(method, "tile", locates=method == "rk4"),

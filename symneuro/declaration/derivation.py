@@ -15,6 +15,7 @@ from symneuro.declaration.expressions import (
     symbol,
     with_plain_symbols,
 )
+from symneuro.declaration.methods import ADAPTIVE, Kind, checked_method
 from symneuro.declaration.validation import leaves
 from symneuro.errors import SymneuroError, suggestion, unknown
 
@@ -40,7 +41,21 @@ def derived_fields(
         new["equations"][state] = as_expression(new["equations"][state], f"The equation of {state}") + term
     _change_roles(old, new, _by_name(changes.get("equations"), "equations"))
     _check_new_parameters_are_used(old, new)
+    _drop_unfit_stepping(new, changes)
     return new
+
+
+def _drop_unfit_stepping(new: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    """An inherited method or tolerance gives way to a change that it cannot go with."""
+    if "tolerance" not in changes and (new["noise"] or changes.get("method") not in (None, *ADAPTIVE)):
+        new["tolerance"] = None
+    if "method" not in changes:
+        kind: Kind = "a model with noise" if new["noise"] else "a flow"
+        adaptive = new["tolerance"] is not None or new["method"] in ADAPTIVE
+        try:
+            checked_method(new["method"], kind, new["equations"], adaptive=adaptive)
+        except SymneuroError:
+            new["method"] = None
 
 
 def _merged(old: dict[str, Any], changes: dict[str, Any], field: str) -> dict[str, Any]:

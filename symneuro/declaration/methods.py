@@ -1,15 +1,16 @@
 """The names of the integration methods, and the one that takes options."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 from symneuro.declaration.expressions import ByName, entries, name_of
-from symneuro.declaration.model import Map, Model
-from symneuro.declaration.network import Network, cell_of
 from symneuro.errors import SymneuroError, suggestion, unknown
 
+Kind: TypeAlias = Literal["a flow", "a map", "a model with noise", "a network"]
+
+TIGHTEST_TOLERANCE, LOOSEST_TOLERANCE = 1e-15, 0.1
 ADAPTIVE = ("runge_kutta", "taylor", "rosenbrock")
 
 _MOST_SUBSTEPS = 64
@@ -41,19 +42,19 @@ class Split:
         return f"split:{counts}" if counts else "split"
 
 
-def methods_for(model: Model | Network) -> tuple[str, ...]:
-    """The methods that can serve a model. The first is its default."""
-    cell = cell_of(model)
-    if isinstance(cell, Map):
+def usable_methods(kind: Kind) -> tuple[str, ...]:
+    """The first is the default."""
+    if kind == "a map":
         return ("iterate",)
-    if cell.noise:
+    if kind == "a model with noise":
         return _FIXED_STEP[1:]
-    return (*_FIXED_STEP, *(name for name in ADAPTIVE if name != "taylor" or cell is model))
+    return (*_FIXED_STEP, *(name for name in ADAPTIVE if name != "taylor" or kind == "a flow"))
 
 
-def checked_method(model: Model | Network, method: str | Split | None, *, adaptive: bool) -> str | Split:
-    cell, usable = cell_of(model), methods_for(model)
-    kind = "a map" if isinstance(cell, Map) else "a model with noise" if cell.noise else "a network"
+def checked_method(
+    method: str | Split | None, kind: Kind, states: Collection[str], *, adaptive: bool
+) -> str | Split:
+    usable = usable_methods(kind)
     if isinstance(method, str) and method.partition(":")[0] == "split":
         method = _parsed_split(method)
     name = "split" if isinstance(method, Split) else method
@@ -74,8 +75,8 @@ def checked_method(model: Model | Network, method: str | Split | None, *, adapti
             f"Leave tolerance out, or choose from: {', '.join(fitting)}."
         )
     for state in method.substeps if isinstance(method, Split) else ():
-        if state not in cell.equations:
-            raise unknown("state", state, cell.equations.names)
+        if state not in states:
+            raise unknown("state", state, states)
     return fitting[0] if method is None else method
 
 

@@ -9,8 +9,11 @@ from sympy import Expr, Symbol
 from symneuro.declaration.derivation import derived_fields
 from symneuro.declaration.event import Event
 from symneuro.declaration.expressions import ByName, Formula
+from symneuro.declaration.methods import Split
 from symneuro.declaration.validation import validated_fields
 from symneuro.errors import unknown
+
+SUGGESTIONS = ("dt", "duration", "transient", "method", "tolerance", "sample")
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -29,6 +32,9 @@ class Model:
     dt: float | None
     duration: float | None
     transient: float | None
+    method: str | None
+    tolerance: float | None
+    sample: float | None
     description: str
     citation: str
 
@@ -47,6 +53,9 @@ class Model:
         dt: float | None = None,
         duration: float | None = None,
         transient: float | None = None,
+        method: str | Split | None = None,
+        tolerance: float | None = None,
+        sample: float | None = None,
         description: str = "",
         citation: str = "",
     ) -> None:
@@ -113,9 +122,13 @@ class Flow(Model):
         observables: Named expressions, such as ionic currents, that can be recorded and measured.
         noise: The amplitude g of the white noise on a state. Each state has its own source.
         bounds: (lowest, highest) of a state, either of which may be None. It is clipped after each step.
-        dt: The suggested step.
+        dt: The suggested step. An adaptive method tries it first.
         duration: The suggested length of a run.
         transient: The suggested time to discard before that run.
+        method: The suggested method, as `simulate` takes it.
+        tolerance: The suggested tolerance. With it, or with an adaptive method, runs are adaptive unless
+            they are given a `dt`.
+        sample: The suggested time between samples.
         description: One or two sentences for `symneuro show`.
         citation: Where the model was published.
 

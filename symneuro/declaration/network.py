@@ -10,7 +10,8 @@ import numpy as np
 from symneuro.declaration.coupling import RECEIVER, SENDER, Connection, Coupling, Pulse
 from symneuro.declaration.expressions import ByName, entries, name_of
 from symneuro.declaration.inputs import Input, Nodes, checked_input, checked_numbers
-from symneuro.declaration.model import Model
+from symneuro.declaration.methods import Kind
+from symneuro.declaration.model import Map, Model
 from symneuro.declaration.topology import Topology, as_topology
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, unknown
@@ -100,6 +101,14 @@ class Network:
 
 def cell_of(model: Model | Network) -> Model:
     return model.model if isinstance(model, Network) else model
+
+
+def kind_of(model: Model | Network) -> Kind:
+    """What decides the methods that can serve it."""
+    cell = cell_of(model)
+    if isinstance(cell, Map):
+        return "a map"
+    return "a model with noise" if cell.noise else "a flow" if cell is model else "a network"
 
 
 def given_parameters(values: object, known: Iterable[str], nodes: Nodes | None) -> dict[str, Input]:

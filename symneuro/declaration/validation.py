@@ -20,6 +20,7 @@ from symneuro.declaration.expressions import (
     symbol,
     with_plain_symbols,
 )
+from symneuro.declaration.methods import ADAPTIVE, LOOSEST_TOLERANCE, TIGHTEST_TOLERANCE, Kind, checked_method
 from symneuro.errors import SymneuroError, unknown
 
 _AXES = ("time", "node")
@@ -63,7 +64,8 @@ def validated_fields(given: dict[str, Any], *, discrete: bool) -> dict[str, Any]
             (symbol(name), _bounds(scope, name, pair))
             for name, pair in scope.of_states(given["bounds"], "bounds")
         ),
-        **_suggested_times(given, discrete),
+        **_suggested_numbers(given, discrete),
+        "method": _suggested_method(given, scope, discrete),
     }
 
 
@@ -194,13 +196,28 @@ def _bounds(scope: _Scope, state: str, pair: object) -> tuple[Expr | None, Expr 
     return low, high
 
 
-def _suggested_times(given: dict[str, Any], discrete: bool) -> dict[str, float | None]:
-    times = {
+def _suggested_numbers(given: dict[str, Any], discrete: bool) -> dict[str, float | None]:
+    numbers = {
         field: None
         if given[field] is None
         else as_positive(given[field], field, or_zero=field == "transient")
-        for field in ("dt", "duration", "transient")
+        for field in ("dt", "duration", "transient", "tolerance", "sample")
     }
-    if discrete and times["dt"] not in (None, 1):
-        raise SymneuroError(f"A Map always steps by 1, not by {times['dt']:g}. Leave dt out.")
-    return times | {"dt": 1.0} if discrete else times
+    if discrete and numbers["dt"] not in (None, 1):
+        raise SymneuroError(f"A Map always steps by 1, not by {numbers['dt']:g}. Leave dt out.")
+    if discrete and (numbers["sample"] or 0) % 1:
+        raise SymneuroError(
+            f"A Map's sample is a whole number of steps, not {numbers['sample']:g}. Round it."
+        )
+    if (tolerance := numbers["tolerance"]) and not TIGHTEST_TOLERANCE <= tolerance <= LOOSEST_TOLERANCE:
+        raise SymneuroError(
+            f"tolerance must be from {TIGHTEST_TOLERANCE:g} to {LOOSEST_TOLERANCE:g}, not {tolerance:g}."
+        )
+    return numbers | {"dt": 1.0} if discrete else numbers
+
+
+def _suggested_method(given: dict[str, Any], scope: _Scope, discrete: bool) -> str | None:
+    kind: Kind = "a map" if discrete else "a model with noise" if given["noise"] else "a flow"
+    adaptive = given["tolerance"] is not None or given["method"] in ADAPTIVE
+    method = checked_method(given["method"], kind, scope.states, adaptive=adaptive)
+    return None if given["method"] is None else str(method)

@@ -60,7 +60,7 @@ def _sparse(*, shape: tuple[int, int], data: Any, indices: Any, indptr: Any) -> 
 
 
 _MODEL = """name equations initial parameters events regimes observables noise bounds dt duration transient
-    description citation"""
+    method tolerance sample description citation"""
 _CONNECTION = "name expression to into parameters graph"
 
 RECORDS = {

@@ -10,15 +10,21 @@ import sympy
 
 from symneuro.compiler.graph import ARITHMETIC, ordered
 from symneuro.declaration.expressions import as_positive
-from symneuro.declaration.methods import ADAPTIVE, Split, checked_method
+from symneuro.declaration.methods import (
+    ADAPTIVE,
+    LOOSEST_TOLERANCE,
+    TIGHTEST_TOLERANCE,
+    Split,
+    checked_method,
+    usable_methods,
+)
 from symneuro.declaration.model import Map, Model
-from symneuro.declaration.network import Network, cell_of
+from symneuro.declaration.network import Network, cell_of, kind_of
 from symneuro.errors import SymneuroError
 from symneuro.simulation.drive import Inputs
 from symneuro.simulation.timing import suggested_step
 
 _DEFAULT_TOLERANCE = 1e-6
-_TIGHTEST_TOLERANCE, _LOOSEST_TOLERANCE = 1e-15, 0.1
 _WARY_STEPS, _STEPS_IN_A_SHORT_TIME = 10, 100
 _MOST_TERMS_FOR_A_SERIES = 200
 
@@ -44,11 +50,27 @@ class Scheme:
         return self.max_step or (_WARY_STEPS * self.first_step if wary else math.inf)
 
 
+def suggested_stepping(model: Model | Network, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The method and the tolerance: the caller's, or else the model's if they suit the step asked for."""
+    cell, method, tolerance = cell_of(model), settings.get("method"), settings.get("tolerance")
+    if method is not None or tolerance is not None:
+        adaptive = tolerance is not None or method in ADAPTIVE
+    else:
+        adaptive = settings.get("dt") is None and (cell.tolerance is not None or cell.method in ADAPTIVE)
+    if adaptive and tolerance is None:
+        tolerance = cell.tolerance or _DEFAULT_TOLERANCE
+    if method is None and cell.method and (cell.method in ADAPTIVE) == adaptive:
+        method = cell.method if cell.method.partition(":")[0] in usable_methods(kind_of(model)) else None
+    return {"method": method, "tolerance": tolerance}
+
+
 def scheme_of(model: Model | Network, inputs: Inputs, settings: Mapping[str, Any], start: float) -> Scheme:
     cell, tolerance, locate = cell_of(model), settings["tolerance"], settings["locate_events"]
     if tolerance is None and settings["method"] in ADAPTIVE:
         tolerance = _DEFAULT_TOLERANCE
-    method = checked_method(model, settings["method"], adaptive=tolerance is not None)
+    method = checked_method(
+        settings["method"], kind_of(model), cell.equations.names, adaptive=tolerance is not None
+    )
     if tolerance is None:
         if settings["max_step"] is not None:
             raise SymneuroError("max_step limits an adaptive step. Give a tolerance too, or use dt.")
@@ -69,12 +91,12 @@ def scheme_of(model: Model | Network, inputs: Inputs, settings: Mapping[str, Any
 
 def _checked_tolerance(given: object, cell: Model, start: float) -> float:
     tolerance = as_positive(given, "tolerance")
-    if tolerance < _TIGHTEST_TOLERANCE:
+    if tolerance < TIGHTEST_TOLERANCE:
         raise SymneuroError(
             f"The run stops at t = {start:g}: float64 rounds {cell.states[0]} by more than a tolerance of "
-            f"{tolerance:g} allows. Use {_TIGHTEST_TOLERANCE:g} or more."
+            f"{tolerance:g} allows. Use {TIGHTEST_TOLERANCE:g} or more."
         )
-    if tolerance > _LOOSEST_TOLERANCE:
+    if tolerance > LOOSEST_TOLERANCE:
         raise SymneuroError(f"A tolerance of {tolerance:g} controls nothing. Use 1e-6, say.")
     return tolerance
 

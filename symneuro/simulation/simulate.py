@@ -19,7 +19,7 @@ from symneuro.simulation.engine import Engine
 from symneuro.simulation.march import march
 from symneuro.simulation.recording import Recording, recorded_names
 from symneuro.simulation.run import Checkpoint, Run
-from symneuro.simulation.scheme import Scheme, scheme_of
+from symneuro.simulation.scheme import Scheme, scheme_of, suggested_stepping
 from symneuro.simulation.stability import check_step
 from symneuro.simulation.timing import Timing, tidy, timing_of
 
@@ -57,12 +57,13 @@ def simulate(
         model: A `Flow`, a `Map` or a `Network`.
         duration: The time to record. Without it, the model's suggested duration and transient are used.
         transient: The time to run before that. Samples go from its end to the run's, both included.
-        dt: A fixed step. By default the model's, or else 0.01.
+        dt: A fixed step. By default the run steps as the model suggests, or else by 0.01.
         tolerance: The relative error allowed in a step. It asks for an adaptive method in place of `dt`.
         method: With a fixed step "rk4" (the default), "euler" (the default with noise), "heun",
             "exponential_euler" or a `Split`. Otherwise "taylor", "runge_kutta" or, if stiff, "rosenbrock".
+            A method that the model suggests comes before these defaults.
         max_step: The longest adaptive step.
-        sample: The time between samples. By default, the fixed step or the model's.
+        sample: The time between samples. By default the model's, or else the step.
         record: The states and observables to record. By default, all states.
         regime: One of the model's named sets of values.
         parameters: For each a number, one value a node, an expression of time, or a stimulus.
@@ -165,7 +166,8 @@ def _plan(model: Model | Network, settings: dict[str, Any]) -> _Plan:
     seed = secrets.randbits(53) if settings["seed"] is None else settings["seed"]
     values = {name: settings[name] for name in _VALUES}
     bound = bind(model, seed=seed, **values)
-    scheme = scheme_of(model, bound.inputs, settings, after.position.time if after else 0.0)
+    stepping = settings | suggested_stepping(model, settings)
+    scheme = scheme_of(model, bound.inputs, stepping, after.position.time if after else 0.0)
     times = {name: settings[name] for name in ("duration", "transient", "dt", "sample")}
     timing = timing_of(cell, after.position if after else None, **times)
     bound.inputs.check(timing)
@@ -177,7 +179,7 @@ def _plan(model: Model | Network, settings: dict[str, Any]) -> _Plan:
         "tolerance": scheme.tolerance,
         "method": scheme.method,
         "max_step": scheme.max_step,
-        "sample": None if fixed and timing.sample == timing.dt else timing.sample,
+        "sample": None if fixed and timing.sample == timing.dt and not cell.sample else timing.sample,
         "record": recorded_names(cell, settings["record"]),
         "seed": int(seed),
         "shared_noise": bound.shared_noise,

@@ -119,6 +119,13 @@ def suggested_step(model: Model) -> float:
     return model.dt or _DEFAULT_STEP
 
 
+def _suggested_sample(model: Model, step: float, step_is_fixed: bool) -> float:
+    """A step that the caller chose stays as it is, so the model's sample gives way to it."""
+    if model.sample is None or not (step_is_fixed and _split(model.sample, step, step)[1]):
+        return model.sample or step
+    return tidy(step * max(1, round(model.sample / step)), step)
+
+
 def timing_of(
     model: Model,
     start: Position | None,
@@ -130,7 +137,9 @@ def timing_of(
 ) -> Timing:
     """The model's suggested transient goes with its suggested duration, and only with that."""
     step = suggested_step(model) if dt is None else as_positive(dt, "dt")
-    interval = step if sample is None else as_positive(sample, "sample")
+    interval = (
+        _suggested_sample(model, step, dt is not None) if sample is None else as_positive(sample, "sample")
+    )
     if transient is None:
         transient = (model.transient or 0.0) if duration is None and start is None else 0.0
     transient = as_positive(transient, "transient", or_zero=True)

@@ -77,8 +77,8 @@ class _Translation:
             regimes=self._regimes(),
             observables=self._observables(values),
             noise=noise,
-            **self.options.times(),  # type: ignore[arg-type]
-            description="\n".join(filter(None, [heading, self.options.advice()])),
+            **self.options.suggestions(noisy=bool(noise)),
+            description=heading,
         )
         return Imported(model, self._outline(values))
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from sympy import Expr, Rational, S
 
@@ -11,8 +12,12 @@ _DEFAULT_STEP = Rational(1, 20)
 _DEFAULT_TOTAL = S(20)
 _CAUTIOUS_STEP = Rational(1, 100)
 # XPPAUT knows a method by its first letter.
-_ADAPTIVE = {"q": "runge_kutta", "5": "runge_kutta", "8": "runge_kutta"} | dict.fromkeys("gcs2", "rosenbrock")
+_ADAPTIVE = {"q": "runge_kutta", "5": "runge_kutta", "8": "runge_kutta"} | dict.fromkeys(
+    "gcs2b", "rosenbrock"
+)
 _FIXED = {"e": "euler", "m": "heun"}
+_WITHOUT_NOUT = "gcsq582"
+_TIGHTEST_TOLERANCE, _LOOSEST_TOLERANCE = 1e-12, 1e-3
 
 
 @dataclass(frozen=True)
@@ -48,25 +53,39 @@ class Options:
                 "Angles are not folded, as in xppaut -silent. Use mod where an equation is not periodic."
             )
 
-    def advice(self) -> str:
-        """A model holds no method, so its description names the one that is nearest to the file's."""
-        nearest = (_ADAPTIVE | _FIXED).get(self.method)
-        return f"The file asks for a method like {nearest}." if nearest else ""
+    def suggestions(self, *, noisy: bool) -> dict[str, Any]:
+        """The run that the file asks for, as fields of a model."""
+        return self._times() | self._stepping(noisy)
 
-    def times(self) -> dict[str, float | None]:
+    def _stepping(self, noisy: bool) -> dict[str, Any]:
+        if self.method not in _ADAPTIVE or noisy:
+            return {"method": _FIXED.get(self.method)}
+        # One tolerance stands for the relative and the absolute one, so it is the tighter of them.
+        stated = [setting.number() for name in ("tol", "atol") if (setting := self._setting(name))]
+        tolerance = min((float(one) for one in stated if one > 0), default=None)
+        return {
+            "method": _ADAPTIVE[self.method],
+            "tolerance": tolerance and min(max(tolerance, _TIGHTEST_TOLERANCE), _LOOSEST_TOLERANCE),
+        }
+
+    def _times(self) -> dict[str, float | None]:
         """XPPAUT's `total` includes the transient, which ends at the time `trans`."""
         step, total = self._number("dt", _DEFAULT_STEP), self._number("total", _DEFAULT_TOTAL)
         if step <= 0 and (setting := self._setting("dt")):
             raise setting.place.error("Integration backward in time is not supported. Give a dt above zero.")
+        step = S.One if self.discrete else step
+        every = max(1, math.floor(self._number("nout", self._number("njmp", S.One))))
+        sample = step if self.method in _WITHOUT_NOUT else step * every
         if self.method in _ADAPTIVE:
-            # There dt is only the time between samples, and may be far too long for a step.
+            # There dt may be far too long for a step.
             step /= math.ceil(step / _CAUTIOUS_STEP)
         transient = max(self._number("trans", self.start) - self.start, S.Zero)
         duration = abs(total) - transient
         if self.discrete:
             transient, duration = math.floor(transient), math.floor(duration)
         return {
-            "dt": None if self.discrete else float(step),
+            "dt": float(step),
             "duration": float(duration) if duration > 0 else None,
             "transient": float(transient) or None,
+            "sample": None if sample == step else float(sample),
         }

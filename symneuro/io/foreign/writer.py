@@ -12,7 +12,7 @@ from typing import Any
 
 from symneuro.declaration.event import Event
 from symneuro.declaration.expressions import FUNCTIONS, name_of, t
-from symneuro.declaration.model import Map, Model
+from symneuro.declaration.model import SUGGESTIONS, Map, Model
 from symneuro.errors import SymneuroError
 from symneuro.files import write_text
 from symneuro.io.foreign.formats import import_model, is_foreign
@@ -132,9 +132,11 @@ class _Declaration:
                 yield "".join([f"{field}={{\n", *(f"        {entry},\n" for entry in entries), "    }"])
             elif entries:
                 yield line
-        for field in ("duration", "transient") if isinstance(model, Map) else ("dt", "duration", "transient"):
-            if getattr(model, field) is not None:
-                yield f"{field}={getattr(model, field)!r}"
+        for field in SUGGESTIONS:
+            if (value := getattr(model, field)) is not None and not (
+                field == "dt" and isinstance(model, Map)
+            ):
+                yield f"{field}={_string(value) if isinstance(value, str) else repr(value)}"
         for field in ("description", "citation"):
             pieces = [_string(piece) for piece in re.findall(r".{1,70}\S*\s?|\n", getattr(model, field))]
             if pieces:

@@ -38,6 +38,14 @@ def test_a_run_agrees(name, tmp_path):
     np.testing.assert_allclose(ours[:, : theirs.shape[1]], theirs, rtol=2e-7, atol=2e-6)
 
 
+@pytest.mark.parametrize("method", ["cvode", "gear", "qualrk", "5dp", "2rb", "euler", "modeuler", "runge"])
+def test_a_run_has_the_samples_and_the_method_of_the_file(method, tmp_path):
+    options = f"@ meth={method},dt=.5,nout=4,total=8,tol=1e-8,atol=1e-8"
+    theirs = xppaut(f"#\nx'=-x/2\ninit x=1\n{options}\ndone\n", tmp_path)
+    ours = sn.simulate(sn.load_model(tmp_path / "cell.ode"))
+    np.testing.assert_allclose(np.column_stack([ours.time, ours["x"]]), theirs, atol=2e-6)
+
+
 def test_a_set_is_a_regime(tmp_path):
     theirs = xppaut("#\npar a=1\nx'=-a*x\nset fast {a=3,x=2,xhi=9}\n@ total=1\ndone\n", tmp_path, "fast.dat")
     np.testing.assert_allclose(

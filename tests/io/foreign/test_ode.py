@@ -121,8 +121,24 @@ def test_options_give_the_times():
 
 def test_the_sampling_interval_of_an_adaptive_method_is_not_taken_for_a_step():
     model = loaded("x'=1\n@ meth=cvode,dt=10")
-    assert model.dt == 0.01
-    assert "rosenbrock" in model.description
+    assert (model.dt, model.sample) == (0.01, 10)
+
+
+@pytest.mark.parametrize(
+    ("text", "suggested"),
+    [
+        ("x'=1", (None, None, None)),
+        ("x'=1\n@ meth=modeuler,dt=.1,nout=3,tol=1e-4", ("heun", None, 0.3)),
+        ("x'=1\n@ meth=euler,dt=.1,njmp=2", ("euler", None, 0.2)),
+        ("x'=1\n@ meth=cvode,dt=5,toler=1e-6,atoler=1e-8", ("rosenbrock", 1e-8, 5)),
+        ("x'=1\n@ meth=83dp,dt=.01,tol=1e-30", ("runge_kutta", 1e-12, None)),
+        ("wiener w\nx'=w\n@ meth=gear,dt=1,tol=1e-6", (None, None, 1)),
+        ("x(t+1)=x\n@ dt=.1,nout=4", (None, None, 4)),
+    ],
+)
+def test_options_give_the_method_the_tolerance_and_the_sample(text, suggested):
+    model = loaded(text)
+    assert (model.method, model.tolerance, model.sample) == suggested
 
 
 @pytest.mark.parametrize("text", ["x(t+1)=x/2", "x'=x/2\n@ meth=disc", "x(t+1)=x/2\n@ meth=euler,dt=.1"])

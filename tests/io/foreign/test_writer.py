@@ -18,7 +18,18 @@ def rewritten(source):
 
 
 def assert_alike(first, second):
-    for field in ("name", "states", "dt", "duration", "transient", "description", "citation"):
+    for field in (
+        "name",
+        "states",
+        "dt",
+        "duration",
+        "transient",
+        "method",
+        "tolerance",
+        "sample",
+        "description",
+        "citation",
+    ):
         assert getattr(first, field) == getattr(second, field)
     assert type(first) is type(second)
     point = {name: 0.31 + 0.07 * k for k, name in enumerate([*first.equations.names, "t"])}
