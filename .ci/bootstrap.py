@@ -1,7 +1,7 @@
 """Install this checkout and its test tools into .venv, then run a command from there.
 
-python3 bootstrap.py symneuro observe hodgkin_huxley
-python3 bootstrap.py pytest -n 2
+python3 .ci/bootstrap.py symneuro observe hodgkin_huxley
+python3 .ci/bootstrap.py pytest -n 2
 """
 
 import os
@@ -11,7 +11,7 @@ import sys
 import venv
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent
+ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = ROOT / ".venv"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 
