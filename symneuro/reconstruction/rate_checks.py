@@ -18,6 +18,7 @@ _UNKNOWNS_OF_A_NODE = 25
 _WORST_CONDITION = 1000.0  # Chaotic runs of the paper's network have 30 to 80, and collapsed ones thousands.
 _LEAST_MEMORY = 0.1  # The correlation of successive samples, which is 0 for white noise.
 _PERIOD_COMPONENTS = 4
+_LEAST_SWINGS = 3  # How often a channel must travel its own span.
 _SILENT_SPAN = 1e-5
 
 
@@ -66,7 +67,13 @@ def screened(signals: Signals) -> Screening:
     steps = np.diff(by_channel, axis=1)
     # Half the covariance of the steps equals the covariance itself in a direction of white noise.
     roughness = steps @ steps.T / (2 * samples)
+    swings = np.abs(steps, out=steps).sum(axis=1)[~flat] / np.ptp(by_channel, axis=1)[~flat]
     del steps
+    if np.median(swings) < _LEAST_SWINGS:
+        return _nothing(
+            "Most channels only drift, step or settle, as when a network collapses to rest, so every weight "
+            "is NaN. Give a longer record of irregular activity."
+        )
     white = 1 - _LEAST_MEMORY - 2 * np.sqrt(nodes / samples)
     noise = ~flat & (roughness.diagonal() > 1 - _LEAST_MEMORY - 3 / np.sqrt(samples))
     cautions = []

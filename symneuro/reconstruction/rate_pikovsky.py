@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
 from symneuro.declaration.values import Reals
+from symneuro.errors import SymneuroError
 from symneuro.reconstruction.rate_row import WORST_MISFIT, Failure, Row, rough_leaks, sampled_gain
 from symneuro.reconstruction.rate_smoothing import SHORTEST_WINDOW
 from symneuro.reconstruction.splines import knots_along, spline_basis
@@ -59,6 +60,8 @@ class Scan:
         best = int(np.nanargmin(curve))
         low, high = self.trials[max(best - 1, 0)], self.trials[min(best + 1, len(curve) - 1)]
         worst = float(np.nanmax(curve))
+        if not worst:
+            return Row(failure="range", singular_values=curve)
         # The square is a parabola near its minimum, which suits Brent's method.
         refined = minimize_scalar(
             lambda share: np.fmin(least(share * high) / worst, 1) ** 2,
@@ -112,6 +115,10 @@ def scan_of(
 ) -> Scan:
     """With the range and the threshold from the data, where they are not given."""
     rates = smoothed.values
+    if not 1e-100 < (span := np.ptp(rates)) < 1e100:
+        raise SymneuroError(
+            f"The rates span {span:.3g}, and this method squares them. Give them in other units."
+        )
     slopes = differentiate(smoothed, window=SHORTEST_WINDOW).values
     some = slice(None, None, -(-len(rates) // _ENOUGH_SAMPLES))
     leaks = rough_leaks(rates[some], slopes[some])

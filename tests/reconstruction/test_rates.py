@@ -144,6 +144,7 @@ def test_an_unrecorded_sender_is_noticed(rates):
 CHANGES = {
     "too few samples": lambda rates: rates[:100],
     "flat": lambda rates: np.ones_like(rates),
+    "settle": lambda rates: np.exp(-np.outer(np.linspace(0, 1, 4000), [3, 9])),
     "white noise": lambda rates: noisy(0 * rates, 1),
     "collapsed": lambda rates: rates - rates.mean(axis=1, keepdims=True),
     "periodic": lambda rates: noisy(np.sin(np.outer(DT * np.arange(6000), np.arange(1, 6) / 3)), 0.01),
