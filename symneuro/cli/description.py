@@ -41,7 +41,7 @@ def description(model: Model | Network) -> dict[str, Any]:
     }
     if isinstance(model, Network):
         described["initial"] = _by_name(cell.initial) | _by_name(model.initial)
-        described["parameters"] = _by_name(model.defaults()) | _by_name(model.parameters)
+        described["parameters"] = _by_name(model._defaults()) | _by_name(model.parameters)
         described["network"] = {
             "nodes": model.graph.size,
             "graph": repr(model.graph).strip("<>"),

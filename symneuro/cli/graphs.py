@@ -94,7 +94,7 @@ def _from_csv(path: Path) -> Topology:
         if wrong := [cell for cell in row if not _is_number(cell)]:
             raise SymneuroError(f"Row {number} holds {wrong[0]!r:.40}. Give numbers, with 0 for no edge.")
     graph = topology.as_topology([[_number(cell) for cell in row] for row in rows])
-    return graph if labels is None else graph.labelled(labels)
+    return graph if labels is None else graph._labelled(labels)
 
 
 def _rows(content: bytes) -> list[list[str]]:

@@ -97,10 +97,10 @@ def simulate(
             model, method=method, sample=sample, record=recorded, threads=threads, output=output, **arguments
         )
     if run.interrupted:
-        tell(f"Interrupted at t = {run.sampling.end:g}.")
+        tell(f"Interrupted at t = {run._sampling.end:g}.")
     if output:
         tell(f"Wrote {output}")
-    if plot and run.sampling.count:
+    if plot and run._sampling.count:
         save_plot(run.plot(), plot)
     seed = draws.seed if draws.used or summary.is_noisy(run) else None
     if as_json:

@@ -16,7 +16,7 @@ def is_noisy(run: Run) -> bool:
     """Whether the seed had any effect."""
     values = list(run.settings["parameters"].values())
     if isinstance(run.model, Network):
-        values += [*run.model.defaults().values(), *run.model.parameters.values()]
+        values += [*run.model._defaults().values(), *run.model.parameters.values()]
     parts = (part for value in values if isinstance(value, Stimulus) for _, part in Mixture.of(value).parts)
     return bool(cell_of(run.model).noise) or any(isinstance(part, HeldNoise) for part in parts)
 
@@ -25,8 +25,8 @@ def as_dict(run: Run, seed: int | None) -> dict[str, Any]:
     return {
         "model": run.model.name,
         "nodes": run.nodes,
-        "start": run.sampling.start,
-        "end": run.sampling.end,
+        "start": run._sampling.start,
+        "end": run._sampling.end,
         **{name: run.settings.get(name) for name in ("method", "dt", "tolerance")},
         "seed": seed,
         "interrupted": run.interrupted,
@@ -67,7 +67,7 @@ def _conditions(run: Run, seed: int | None) -> Iterator[str]:
         yield "one cell" if run.nodes is None else f"{len(run.nodes):,} uncoupled cells"
     if settings["regime"] is not None:
         yield f"regime {settings['regime']}"
-    yield f"t = {min(run.sampling.start, run.sampling.end):g} to {run.sampling.end:g}"
+    yield f"t = {min(run._sampling.start, run._sampling.end):g} to {run._sampling.end:g}"
     if settings.get("tolerance") is not None:
         yield f"{settings['method']}, tolerance {settings['tolerance']:g}"
     elif not isinstance(cell_of(run.model), Map):

@@ -228,7 +228,7 @@ def _measured(run: Run, kind: str, name: str) -> Any:
     if kind in _OF_SAMPLES:
         return getattr(run.arrays[name], kind)(axis=0)
     count = len(run.events[name]) if run.nodes is None else run.events[name].counts
-    return count if kind == "count" else count / (run.sampling.end - run.sampling.start or math.nan)
+    return count if kind == "count" else count / (run._sampling.end - run._sampling.start or math.nan)
 
 
 @contextmanager

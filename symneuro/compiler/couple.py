@@ -35,12 +35,12 @@ Products: TypeAlias = list[tuple[Node, Node]]
 
 def with_couplings(system: System, network: Network, scope: Scope, variant: Variant) -> System:
     inputs: list[tuple[Connection, Node]] = []
-    for index, coupling in enumerate(network.continuous):
+    for index, coupling in enumerate(network._continuous):
         edge = _Edge(coupling, network, scope, variant)
         received, sums = edge.summed(index)
         inputs.append((coupling, edge.strength * received))
         system = replace(system, sums={**system.sums, **sums})
-    for index, pulse in enumerate(network.pulses):
+    for index, pulse in enumerate(network._pulses):
         edge, inbox = _Edge(pulse, network, scope, variant), variable(f"inbox{index}")
         system = _sending(system, pulse, network.model.events.names.index(pulse.on), inbox)
         if pulse.duration is None:

@@ -45,7 +45,7 @@ def _network_digest(model: Network) -> str:
     couplings = [
         (one.name, one.expression, one.to, one.into, one.parameters.names) for one in model.couplings.values()
     ]
-    pulses = [(one.name, one.on, one.duration is None) for one in model.pulses]
+    pulses = [(one.name, one.on, one.duration is None) for one in model._pulses]
     names = model.model.events.names, model.model.observables.names
     return digest(_model_digest(model.model), value_digest((couplings, pulses, names)))
 

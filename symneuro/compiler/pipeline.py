@@ -28,7 +28,7 @@ def kernel_source(model: Model | Network, variant: Variant) -> str:
 def lower(model: Model | Network, variant: Variant) -> System:
     scope = Scope.of(cell_of(model))
     if isinstance(model, Network):
-        parameters = {symbol(name): named("p", index, name) for index, name in enumerate(model.defaults())}
+        parameters = {symbol(name): named("p", index, name) for index, name in enumerate(model._defaults())}
         scope = Scope(scope.states, parameters)
         system = with_couplings(lower_model(model.model, scope), model, scope, variant)
     else:

@@ -69,7 +69,7 @@ class Model:
         """The state variables, in the order of the equations."""
         return tuple(self.equations)
 
-    def regime(self, name: str | None) -> ByName[Expr]:
+    def _regime(self, name: str | None) -> ByName[Expr]:
         """The parameter and initial values that a regime changes. No name gives no changes."""
         if name is None:
             return ByName()
@@ -103,6 +103,8 @@ class Model:
         """
         old = {field.name: getattr(self, field.name) for field in fields(self)}
         return type(self)(**derived_fields(old, {"name": name or self.name, **changes}, add, substitute))
+
+    regime = property(lambda self: self._regime)  # OLD
 
     def __repr__(self) -> str:
         states, parameters = (", ".join(part.names) or "none" for part in (self.equations, self.parameters))

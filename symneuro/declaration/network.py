@@ -1,7 +1,7 @@
 """Copies of one model, joined by couplings."""
 
 import copy
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,8 +23,8 @@ class Network:
 
     Args:
         model: The `Flow` or `Map` of each node.
-        graph: `pair()`, `chain`, `ring` or `lattice`; a networkx graph, whose edge u -> v means that u drives
-            v; or a sparse or dense matrix, whose entry [i, j] is the effect of node j on node i.
+        graph: `pair()`, `chain`, `ring`, `lattice` or `all_to_all`; a networkx graph, whose edge u -> v means
+            that u drives v; or a sparse or dense matrix, whose [i, j] is the effect of node j on node i.
         couplings: Any number of `Coupling` and `Pulse` values.
         parameters: Values that replace the model's, of any kind that `simulate` takes.
         initial: Starts that replace the model's.
@@ -55,45 +55,56 @@ class Network:
             raise SymneuroError(f"A Network needs a Flow or a Map first, not {model!r:.80}.")
         topology = as_topology(graph)
         object.__setattr__(self, "model", model)
-        object.__setattr__(self, "graph", topology if labels is None else topology.labelled(labels))
+        object.__setattr__(self, "graph", topology if labels is None else topology._labelled(labels))
         object.__setattr__(self, "couplings", ByName(_named(couplings, self.graph)))
         for coupling in self.couplings.values():
             _check_names(coupling, model)
         _check_no_loop(self)
-        given = given_parameters(parameters, self.defaults(), self.nodes)
+        given = given_parameters(parameters, self._defaults(), self._nodes)
         object.__setattr__(self, "parameters", ByName(given.items()))
-        object.__setattr__(self, "initial", ByName(given_starts(initial, model, self.nodes).items()))
-        for name, value in [*(self.defaults() | given).items(), *self.initial.items()]:
+        object.__setattr__(self, "initial", ByName(given_starts(initial, model, self._nodes).items()))
+        for name, value in [*(self._defaults() | given).items(), *self.initial.items()]:
             if isinstance(value, np.ndarray):
-                self.nodes.flat(value, f"The value of {name}")
+                self._nodes.flat(value, f"The value of {name}")
 
     @property
     def name(self) -> str:
+        """That of its model."""
         return self.model.name
 
     @property
-    def nodes(self) -> Nodes:
-        grid = self.graph.grid
+    def nodes(self) -> Sequence[Hashable]:
+        """The labels of the nodes, in their order."""
+        return self.graph.labels
+
+    @property
+    def _nodes(self) -> Nodes:
+        grid = self.graph._grid
         return Nodes(self.graph.labels, (grid.rows, grid.columns) if grid and grid.neighbors > 2 else None)
 
     @property
-    def continuous(self) -> list[Coupling]:
+    def _continuous(self) -> list[Coupling]:
         return [coupling for coupling in self.couplings.values() if isinstance(coupling, Coupling)]
 
     @property
-    def pulses(self) -> list[Pulse]:
+    def _pulses(self) -> list[Pulse]:
         return [coupling for coupling in self.couplings.values() if isinstance(coupling, Pulse)]
 
-    def graph_of(self, coupling: Connection) -> Topology:
+    def _graph_of(self, coupling: Connection) -> Topology:
         return coupling.graph or self.graph
 
-    def defaults(self) -> dict[str, Any]:
+    def _defaults(self) -> dict[str, Any]:
         """The declared value of every parameter: the model's, and then each coupling's as "coupling.name"."""
         return {name_of(key): value for key, value in self.model.parameters.items()} | {
             f"{coupling.name}.{key}": value
             for coupling in self.couplings.values()
             for key, value in coupling.parameters.items()
         }
+
+    continuous = property(lambda self: self._continuous)  # OLD
+    pulses = property(lambda self: self._pulses)  # OLD
+    graph_of = property(lambda self: self._graph_of)  # OLD
+    defaults = property(lambda self: self._defaults)  # OLD
 
     def __repr__(self) -> str:
         return f"<Network of {self.name} on {self.graph}; couplings {', '.join(self.couplings) or 'none'}>"
@@ -144,7 +155,7 @@ def _named(couplings: Iterable[Connection], graph: Topology) -> Iterator[tuple[s
         while coupling.name in taken:
             count += 1
             coupling._set(name=f"{given.name}_{count}")
-        coupling._set(graph=given.graph and given.graph.aligned_with(graph))
+        coupling._set(graph=given.graph and given.graph._aligned_with(graph))
         taken.add(coupling.name)
         yield coupling.name, coupling
 
@@ -180,9 +191,9 @@ def _check_no_loop(network: Network) -> None:
         inner = (model.observables[name].free_symbols for name in used if name in model.observables)
         readers[f"the coupling {coupling.name!r}"] = used.union(*(map(name_of, found) for found in inner))
     fed = {coupling.into for coupling in network.couplings.values()}
-    summed = {coupling.into for coupling in network.continuous}
+    summed = {coupling.into for coupling in network._continuous}
     conflicts = {reader: names & fed for reader, names in readers.items()}
-    between_steps = {f"the event {name!r}": event.expressions for name, event in model.events.items()} | {
+    between_steps = {f"the event {name!r}": event._expressions for name, event in model.events.items()} | {
         f"the bound of {state}": [end for end in ends if end is not None]
         for state, ends in model.bounds.items()
     }

@@ -185,7 +185,7 @@ class Trace(Stimulus):
             raise SymneuroError(f"The times of a Trace must rise, but do not at index {backwards[0] + 1}.")
 
     @property
-    def span(self) -> tuple[float, float]:
+    def _span(self) -> tuple[float, float]:
         extra = self.times[-1] - self.times[-2] if self.interpolation == "hold" else 0.0
         return float(self.times[0]), math.fsum((self.times[-1], extra))
 

@@ -78,31 +78,31 @@ class Topology:
     """
 
     size: int
-    grid: Grid | None = None
-    matrix: Any = None
-    names: tuple[Hashable, ...] | None = None
+    _grid: Grid | None = None
+    _matrix: Any = None
+    _names: tuple[Hashable, ...] | None = None
 
     @property
     def labels(self) -> Sequence[Hashable]:
-        return range(self.size) if self.names is None else self.names
+        return range(self.size) if self._names is None else self._names
 
     @functools.cached_property
     def weights(self) -> csr_array[np.float64]:
         """weights[i, j] is the effect of node j on node i."""
         from scipy.sparse import csr_array
 
-        if self.matrix is not None:
-            return csr_array(self.matrix)
-        assert self.grid is not None
-        receivers, senders = self.grid.edges()
+        if self._matrix is not None:
+            return csr_array(self._matrix)
+        assert self._grid is not None
+        receivers, senders = self._grid.edges()
         return csr_array((np.ones(len(receivers)), (receivers, senders)), shape=(self.size, self.size))
 
     @functools.cached_property
     def degrees(self) -> Reals:
         """Each node's summed incoming weights."""
-        if self.matrix is None and self.grid is not None:
-            return self.grid.degrees()
-        return np.asarray(self.matrix.sum(axis=1), dtype=np.float64)
+        if self._matrix is None and self._grid is not None:
+            return self._grid.degrees()
+        return np.asarray(self._matrix.sum(axis=1), dtype=np.float64)
 
     def with_weights(self, weights: Callable[[Indices, Indices], Any] | Any) -> Topology:
         """The same nodes with other weights: a matrix, or a function of the edges' receivers and senders.
@@ -122,25 +122,25 @@ class Topology:
                 )
             edges.data[:] = values
             weights = edges
-        return replace(self, matrix=as_topology(weights).aligned_with(self).matrix)
+        return replace(self, _matrix=as_topology(weights)._aligned_with(self)._matrix)
 
-    def labelled(self, labels: Iterable[Hashable]) -> Topology:
+    def _labelled(self, labels: Iterable[Hashable]) -> Topology:
         names = tuple(label.item() if isinstance(label, np.generic) else label for label in labels)
         if len(names) != self.size or len(set(names)) != self.size:
             raise SymneuroError(
                 f"There are {len(names)} labels, {len(set(names))} of them different, for {self.size} nodes. "
                 "Give each node one of its own."
             )
-        return replace(self, names=names)
+        return replace(self, _names=names)
 
-    def aligned_with(self, other: Topology) -> Topology:
+    def _aligned_with(self, other: Topology) -> Topology:
         """This graph with its nodes in the order of another's. Labels are matched, if it has any."""
         if self.size != other.size:
             raise SymneuroError(
                 f"A graph of shape {(self.size, self.size)} does not fit a network of shape "
                 f"{(other.size, other.size)}. Give both the same nodes."
             )
-        if self.names is None or self.names == other.names:
+        if self._names is None or self._names == other._names:
             return self
         place = {label: index for index, label in enumerate(self.labels)}
         if missing := [label for label in other.labels if label not in place]:
@@ -148,16 +148,18 @@ class Topology:
                 f"One graph has the node {missing[0]!r} and another lacks it. Add it to both."
             )
         order = [place[label] for label in other.labels]
-        return Topology(self.size, matrix=self.weights[order][:, order], names=other.names)
+        return Topology(self.size, _matrix=self.weights[order][:, order], _names=other._names)
 
     def __repr__(self) -> str:
-        if self.grid is None:
+        if self._grid is None:
             return f"<graph of {self.size} nodes>"
-        weighted = "" if self.matrix is None else "weighted "
-        if self.grid.neighbors == 2:
-            return f"<{weighted}{'ring' if self.grid.periodic else 'chain'} of {self.size}>"
-        shape = f"{self.grid.rows} x {self.grid.columns} {'periodic ' if self.grid.periodic else ''}lattice"
-        return f"<{weighted}{shape} with {self.grid.neighbors} neighbours>"
+        weighted = "" if self._matrix is None else "weighted "
+        if self._grid.neighbors == 2:
+            return f"<{weighted}{'ring' if self._grid.periodic else 'chain'} of {self.size}>"
+        shape = (
+            f"{self._grid.rows} x {self._grid.columns} {'periodic ' if self._grid.periodic else ''}lattice"
+        )
+        return f"<{weighted}{shape} with {self._grid.neighbors} neighbours>"
 
 
 def pair() -> Topology:
@@ -218,11 +220,11 @@ def as_topology(graph: Any) -> Topology:
     if "pandas" in sys.modules and isinstance(graph, sys.modules["pandas"].DataFrame):
         if set(graph.index) != set(graph.columns):
             raise SymneuroError("A table of weights needs the same labels on its rows and on its columns.")
-        return as_topology(graph[list(graph.index)].to_numpy()).labelled(graph.index)
+        return as_topology(graph[list(graph.index)].to_numpy())._labelled(graph.index)
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(graph):
         return _from_sparse(graph)
     matrix = finite_array(graph, "The weight matrix")
-    return Topology(_side(matrix.shape), matrix=matrix)
+    return Topology(_side(matrix.shape), _matrix=matrix)
 
 
 def _side(shape: tuple[int, ...]) -> int:
@@ -250,7 +252,7 @@ def _from_sparse(given: Any, labels: Sequence[Hashable] | None = None) -> Topolo
             f"{edges.data[bad]}. Give finite numbers."
         )
     matrix.eliminate_zeros()
-    return Topology(size, matrix=matrix)
+    return Topology(size, _matrix=matrix)
 
 
 def _from_networkx(graph: Any) -> Topology:
@@ -262,4 +264,4 @@ def _from_networkx(graph: Any) -> Topology:
         outgoing = networkx.to_scipy_sparse_array(graph, dtype=np.dtype(np.float64))
     except (TypeError, ValueError) as error:
         raise SymneuroError(f"Every edge's `weight` must be a real number: {error}.") from None
-    return _from_sparse(outgoing.T, list(graph)).labelled(graph)
+    return _from_sparse(outgoing.T, list(graph))._labelled(graph)

@@ -103,7 +103,7 @@ def _text(value: object, field: str) -> str:
 def leaves(value: object) -> Iterator[object]:
     """The keys and the values in nested mappings, sequences and events."""
     if isinstance(value, Event):
-        value = (*value.expressions, *value.reset)
+        value = (*value._expressions, *value.reset)
     if isinstance(value, Mapping):
         value = (*value, *value.values())
     if isinstance(value, tuple | list):

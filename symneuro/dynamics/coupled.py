@@ -78,8 +78,8 @@ def is_smooth(network: Network) -> bool:
     if draft.discrete:
         return True
     states = draft.moving
-    formulas = [*draft.slopes.values(), *(edge_of(one, draft) for one in network.continuous)]
-    fed = [draft.scope.parameters[symbol(one.into)] for one in network.continuous if one.into]
+    formulas = [*draft.slopes.values(), *(edge_of(one, draft) for one in network._continuous)]
+    fed = [draft.scope.parameters[symbol(one.into)] for one in network._continuous if one.into]
     if breaks_of(draft, formulas, [*states, *map(sent, states), *fed]):
         return False
     bounded = {*draft.system.lower_bounds, *draft.system.upper_bounds}
@@ -105,8 +105,8 @@ def values_of(bound: Bound, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Every parameter of a network, as a run has it."""
     network = bound.model
     assert isinstance(network, Network)
-    regime = network.model.regime(settings["regime"])
-    values = network.defaults()
+    regime = network.model._regime(settings["regime"])
+    values = network._defaults()
     values |= {name: regime[name] for name in regime.names if name in values}
     return values | dict(network.parameters) | dict(bound.given["parameters"])
 
@@ -121,7 +121,7 @@ def tangent_network(bound: Bound, count: int, values: Mapping[str, Any]) -> tupl
     assert isinstance(network, Network)
     own = {
         f"d{coupling.name}.{name}": values[f"{coupling.name}.{name}"]
-        for coupling in network.continuous
+        for coupling in network._continuous
         for name in coupling.parameters.names
     }
     for value in own.values():
@@ -155,7 +155,7 @@ def _tangent_network(network: Network, copies: int) -> Framed:
     def couple(tangent: Tangent) -> None:
         (vector,) = tangent.vectors
         direction = vector | {sent(state): sent(part) for state, part in vector.items()}
-        for one in network.continuous:
+        for one in network._continuous:
             received = tangent.parameter(f"sum of d{one.name}")
             for state, gain in gains(one, tangent).items():
                 tangent.slopes[vector[state]] += gain * received

@@ -63,12 +63,12 @@ class Cut:
     def finer_sample(self, run: Run) -> float:
         """A time between samples that parts all of this run's crossings."""
         sample, dt = (
-            0.9 * np.diff(run.events[self.event]).min(initial=run.sampling.interval),
+            0.9 * np.diff(run.events[self.event]).min(initial=run._sampling.interval),
             run.settings["dt"],
         )
         if dt is not None:
             sample = max(1, math.floor(sample / dt)) * dt
-        if not 0 < sample < run.sampling.interval:
+        if not 0 < sample < run._sampling.interval:
             raise SymneuroError(f"Two of the {self.label} fall within one step. Use a smaller dt.")
         return float(sample)
 

@@ -110,7 +110,7 @@ class PhaseResponse:
         if name not in model.parameters:
             raise unknown("state or parameter", name, [*self.curves, *model.parameters.names])
         acting = [event for event in model.events.values() if event.reset or event.hold]
-        read = {name_of(one) for event in acting for part in event.expressions for one in part.free_symbols}
+        read = {name_of(one) for event in acting for part in event._expressions for one in part.free_symbols}
         if name in read or model.bounds or any(event.hold for event in acting):
             raise SymneuroError(
                 f"A threshold, a reset, a refractory time or a bound of {model.name} decides what a pulse in "

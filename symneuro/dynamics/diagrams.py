@@ -119,7 +119,7 @@ def _crossings(scan: _Scan, cut: Cut) -> dict[float, Any]:
         if (crossings := cut.read(run)) is None:
             return cut.finer_sample(run)
         if cut.extremes and not len(crossings[0]):
-            late = run.arrays[cut.names[0]][run.sampling.count // 2 :]
+            late = run.arrays[cut.names[0]][run._sampling.count // 2 :]
             if np.ptp(late) <= _AT_REST * max(abs(late[-1]), np.ptp(run.arrays[cut.names[0]]), 1e-4):
                 return np.array(late[-1:])
         return crossings[1][:, 0]
@@ -167,7 +167,7 @@ def firing_rate_curve(
     scan = _Scan.of(model, parameter, values, options)
     name = _event(model, event)
     found = scan.run(
-        model, lambda run: _rate(run.events[name], run.sampling.start, run.sampling.end), record=[]
+        model, lambda run: _rate(run.events[name], run._sampling.start, run._sampling.end), record=[]
     )
     rates = np.array([found.get(value, np.nan) for value in scan.values])
     return FiringRateCurve(model, scan.parameter, name, scan.values, rates, scan.checked_failures(found))

@@ -184,9 +184,9 @@ def _of_cell(model: Model, count: int, *, lanes: bool) -> Framed:
 def _of_network(
     network: Network, bound: Bound, count: int, settings: Mapping[str, Any]
 ) -> tuple[Framed, dict[str, Any]]:
-    if network.pulses:
+    if network._pulses:
         raise SymneuroError(
-            f"Perturbations cannot be followed along the pulses of {network.pulses[0].name!r}. "
+            f"Perturbations cannot be followed along the pulses of {network._pulses[0].name!r}. "
             "Model the synapse with a gate and a continuous coupling, such as Chemical."
         )
     values, dimension = coupled.values_of(bound, settings), bound.size * len(network.model.states)

@@ -159,7 +159,7 @@ class _Follower:
         run = simulate(self.system.model, duration, after=self.run, progress=False, **settings)
         if run.interrupted:
             raise KeyboardInterrupt
-        self.report(run.sampling.end)
+        self.report(run._sampling.end)
         return run
 
     def _summed_divergence(self) -> Any:

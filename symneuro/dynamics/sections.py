@@ -124,8 +124,8 @@ def _section(model: Model, at: Any, names: Sequence[str], settings: dict[str, An
     run, times, values = cut.follow(settings)
     if not len(times):
         raise SymneuroError(
-            f"The orbit of {model.name} has no {cut.label} from t = {run.sampling.start:g} to "
-            f"{run.sampling.end:g}. It may be at rest. Move the section, or raise duration."
+            f"The orbit of {model.name} has no {cut.label} from t = {run._sampling.start:g} to "
+            f"{run._sampling.end:g}. It may be at rest. Move the section, or raise duration."
         )
     return Section(model, cut.label, times, ByName(zip(names, values.T, strict=True)))
 

@@ -100,14 +100,14 @@ def _clear_start(point: Shot, cut: Cut, run: Run, period: float) -> Reals:
     times = np.unique(
         np.concatenate(list(finished(cut.model, duration=2.1 * period, after=run).events.values()))
     )
-    fresh = finished(cut.model, **point.settings(duration=0)).checkpoint.hidden
+    fresh = finished(cut.model, **point.settings(duration=0))._checkpoint.hidden
     gaps = np.diff(times)
     for share in _SHARES:
         for gap in np.argsort(-gaps)[:8]:
             onward = finished(
-                cut.model, duration=times[gap] + share * gaps[gap] - run.sampling.end, after=run
+                cut.model, duration=times[gap] + share * gaps[gap] - run._sampling.end, after=run
             )
-            if onward.checkpoint.hidden == fresh:
+            if onward._checkpoint.hidden == fresh:
                 return np.array([onward.final[name] for name in point.equations.names])
     raise SymneuroError(
         f"{cut.model.name} repeats every {period:.6g}, but is refractory all that time, so its states alone "
@@ -145,7 +145,7 @@ def _rests(equations: Equations, state: Reals, verb: str) -> SymneuroError:
 
 
 def _diagnosis(point: Shot, run: Run, orbit: Reals, sizes: Reals) -> SymneuroError:
-    equations, name, end = point.equations, point.equations.model.name, run.sampling.end
+    equations, name, end = point.equations, point.equations.model.name, run._sampling.end
     for root in newton(equations, orbit[-1:]):
         distances = [np.abs((part - root) / sizes).max() for part in np.array_split(orbit, 4)]
         shrinks = np.all(np.diff(np.log(np.add(distances, 1e-300))) < -0.05)

@@ -170,7 +170,7 @@ def _checked_couplings(model: object, given: object) -> list[Coupling]:
         )
     if any(one.graph for one in listed):
         raise SymneuroError("A coupling cannot have its own graph here. Give the graph to `strengths`.")
-    return Network(model, pair(), *listed).continuous
+    return Network(model, pair(), *listed)._continuous
 
 
 def _checked_values(values: object) -> Reals:

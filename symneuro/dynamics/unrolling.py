@@ -23,7 +23,7 @@ def unrolled(bound: Bound, values: Mapping[str, Any]) -> tuple[Model, dict[str, 
     cell, draft = network.model, Draft(network.model)
     variables = {name_of(name): node for node, name in draft.symbols.items() if node is not TIME} | {
         f"{one.name}.{name}": own_parameter(one, name)
-        for one in network.continuous
+        for one in network._continuous
         for name in one.parameters.names
     }
     local = {
@@ -88,8 +88,8 @@ def unrolled(bound: Bound, values: Mapping[str, Any]) -> tuple[Model, dict[str, 
 
 def _slopes_of(node: int, network: Network, draft: Draft, placed: list[dict[Node, Node]]) -> list[Node]:
     mine, added = dict(placed[node]), dict.fromkeys(draft.slopes, ZERO)
-    for coupling in network.continuous:
-        edge, row = edge_of(coupling, draft), network.graph_of(coupling).weights[[node]].tocoo()
+    for coupling in network._continuous:
+        edge, row = edge_of(coupling, draft), network._graph_of(coupling).weights[[node]].tocoo()
         received = placed[node][own_parameter(coupling, "strength")] * total(
             constant(float(weight))
             * substitute([edge], placed[node] | {sent(old): new for old, new in placed[other].items()})[0]

@@ -14,6 +14,7 @@ import symneuro
 from symneuro.declaration.model import Model
 from symneuro.declaration.network import Network
 from symneuro.errors import warn
+from symneuro.io.records import field_of
 from symneuro.io.values import Encoder, decode, storable_labels
 from symneuro.simulation.run import Checkpoint, Run, Trains
 
@@ -87,7 +88,7 @@ def columns_of(run: Run, variables: dict[str, str], names: Names) -> dict[str, C
         "variables": [{"name": name, "values": stored} for name, stored in variables.items()],
         "events": events,
         "nodes": encode(labels),
-        **{field: encode(getattr(run, field)) for field in _FIELDS},
+        **{field: encode(field_of(run, field)) for field in _FIELDS},
     }
     text = json.dumps(document, allow_nan=False, separators=(",", ":")).encode("ascii")
     for name, values in {"run": np.frombuffer(text, np.uint8), **encode.arrays}.items():
@@ -125,6 +126,7 @@ def run_from(read: Callable[[str], NDArray[Any]], samples: Callable[[str, tuple[
         times = read(entry["times"])
         events[entry["name"]] = times if size is None else _trains(times, read(entry["nodes"]), size)
     arrays = {entry["name"]: samples(entry["values"], shape) for entry in document["variables"]}
+    fields["_sampling"], fields["_checkpoint"] = fields.pop("sampling"), fields.pop("checkpoint")
     return Run(arrays=arrays, events=events, **fields)
 
 

@@ -58,8 +58,8 @@ class Writer:
             self._file.variables[stored][first:stop] = values
 
     def finish(self, run: Run) -> None:
-        for rows in samples.row_blocks(run.sampling.count, 1):
-            self._put("time", rows.start, run.sampling.times(rows.start, rows.stop))
+        for rows in samples.row_blocks(run._sampling.count, 1):
+            self._put("time", rows.start, run._sampling.times(rows.start, rows.stop))
         columns = layout.columns_of(run, self._stored, self._names)
         with self._guard():
             self._file.attrs["title"] = layout.printable(f"A run of {run.model.name}")
@@ -109,7 +109,7 @@ def writing(path: Path, names: Sequence[str], rows: int, nodes: int | None) -> I
 
 def save(run: Run, path: Path) -> None:
     nodes = None if run.nodes is None else len(run.nodes)
-    with writing(path, list(run.arrays), run.sampling.count, nodes) as writer:
+    with writing(path, list(run.arrays), run._sampling.count, nodes) as writer:
         for name, array in run.arrays.items():
             for first, values in samples.blocks_of(array):
                 writer.write_variable(name, first, values)

@@ -23,12 +23,12 @@ _MEMBER_HEADER = struct.Struct("<26xHH")
 
 def save(run: Run, path: Path) -> None:
     names = layout.Names()
-    stored, count = names.take_all(run.arrays), run.sampling.count
+    stored, count = names.take_all(run.arrays), run._sampling.count
     with zipfile.ZipFile(path, "w") as archive:
         for name, column in layout.columns_of(run, stored, names).items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, column.values, allow_pickle=False)
-        times = (run.sampling.times(rows.start, rows.stop) for rows in samples.row_blocks(count, 1))
+        times = (run._sampling.times(rows.start, rows.stop) for rows in samples.row_blocks(count, 1))
         _add_blocks(archive, "time", (count,), times)
         for name, array in run.arrays.items():
             _add_blocks(archive, stored[name], array.shape, (rows for _, rows in samples.blocks_of(array)))

@@ -31,6 +31,11 @@ class Record:
     build: Callable[..., Any] | None = None
 
 
+def field_of(value: object, field: str) -> Any:
+    """A file also holds fields that a class keeps to itself, under names without the underscore."""
+    return getattr(value, field if hasattr(value, field) else f"_{field}")
+
+
 def _network(*, model: Any, graph: Topology, couplings: dict[str, Any], **values: Any) -> Network:
     return Network(model, graph, *couplings.values(), **values)
 
@@ -49,8 +54,8 @@ def _topology(*, size: int, grid: Grid | None, matrix: Any, names: Sequence[Hash
         raise ValueError("a graph has no edges")
     if (grid and grid.rows * grid.columns != size) or (matrix is not None and matrix.shape != (size, size)):
         raise ValueError(f"the edges of a graph do not fit its {size} nodes")
-    topology = Topology(size, grid, as_topology(matrix).matrix if isinstance(matrix, np.ndarray) else matrix)
-    return topology if names is None else topology.labelled(names)
+    topology = Topology(size, grid, as_topology(matrix)._matrix if isinstance(matrix, np.ndarray) else matrix)
+    return topology if names is None else topology._labelled(names)
 
 
 def _sparse(*, shape: tuple[int, int], data: Any, indices: Any, indptr: Any) -> Any:

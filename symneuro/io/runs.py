@@ -24,7 +24,7 @@ def save_run(run: Run, path: str | os.PathLike[str]) -> None:
     suffix = _suffix(path)
     with replacing(path) as scratch:
         nodes = None if run.nodes is None else len(run.nodes)
-        _check_room(path, scratch, len(run.arrays), run.sampling.count, nodes)
+        _check_room(path, scratch, len(run.arrays), run._sampling.count, nodes)
         _SAVERS[suffix](run, scratch)
 
 

@@ -52,7 +52,7 @@ class TableRun(Run):
         start, end = (float(time[0]), float(time[-1])) if len(time) else (0.0, 0.0)
         interval = float(time[1]) - start if len(time) > 1 else 1.0
         sampling = _ListedSampling(start, interval, len(time), end, listed=time)
-        vars(self).update(nodes=nodes, sampling=sampling, arrays=arrays, events=_NoEvents())
+        vars(self).update(nodes=nodes, _sampling=sampling, arrays=arrays, events=_NoEvents())
 
     @property
     def model(self) -> NoReturn:
@@ -63,7 +63,7 @@ class TableRun(Run):
         raise _absent("settings")
 
     @property
-    def checkpoint(self) -> NoReturn:
+    def _checkpoint(self) -> NoReturn:
         raise _absent("checkpoint")
 
     @property
@@ -73,7 +73,8 @@ class TableRun(Run):
 
     def __repr__(self) -> str:
         cells = "one cell" if self.nodes is None else f"{len(self.nodes)} nodes"
-        return f"<Run from a CSV file: {cells}, {self.sampling.count} samples of {', '.join(self) or 'time'}>"
+        count = self._sampling.count
+        return f"<Run from a CSV file: {cells}, {count} samples of {', '.join(self) or 'time'}>"
 
 
 def save(run: Run, path: Path) -> None:
@@ -82,9 +83,9 @@ def save(run: Run, path: Path) -> None:
     titles = ["time", *(headings.heading(name, label) for name in run.arrays for label in labels)]
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
         file.write(",".join(map(headings.as_cell, titles)) + "\n")
-        for rows in samples.row_blocks(run.sampling.count, len(titles), _BLOCK_NUMBERS):
+        for rows in samples.row_blocks(run._sampling.count, len(titles), _BLOCK_NUMBERS):
             columns = [np.asarray(array[rows]) for array in run.arrays.values()]
-            block = np.column_stack([run.sampling.times(rows.start, rows.stop), *columns])
+            block = np.column_stack([run._sampling.times(rows.start, rows.stop), *columns])
             file.writelines(",".join(map(repr, row)) + "\n" for row in block.tolist())
 
 

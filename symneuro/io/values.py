@@ -12,7 +12,7 @@ from symneuro.declaration.expressions import ByName
 from symneuro.declaration.topology import Topology
 from symneuro.errors import SymneuroError
 from symneuro.io.formulas import UnknownKind, from_tree, to_tree
-from symneuro.io.records import RECORDS
+from symneuro.io.records import RECORDS, field_of
 
 _ARRAY_TYPES = {f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)} | {
     "bool",
@@ -65,9 +65,9 @@ class Encoder:
     def _record(self, value: Any) -> dict[str, Any]:
         for kind, record in RECORDS.items():
             if isinstance(value, record.python_type):
-                fields = {field: getattr(value, field) for field in record.fields.split()}
+                fields = {field: field_of(value, field) for field in record.fields.split()}
                 if isinstance(value, Topology):
-                    fields["names"] = storable_labels(value.names)
+                    fields["names"] = storable_labels(value._names)
                 return {kind: {field: self(part) for field, part in fields.items()}}
         raise SymneuroError(f"A file cannot hold {value!r:.80}. Give numbers, text or arrays in its place.")
 

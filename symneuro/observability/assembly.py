@@ -90,7 +90,7 @@ def assembled(
     fed = {name: list(values) for name, values in quantities.items()}
     added: dict[str, list[Any]] = {name: [0] * len(nodes) for name in states}
     if isinstance(model, Network):
-        for coupling in model.continuous:
+        for coupling in model._continuous:
             target = added[coupling.to] if coupling.to is not None else fed[str(coupling.into)]
             for node, term in enumerate(_received(model, coupling, quantities, algebra)):
                 target[node] += term
@@ -137,7 +137,7 @@ def _received(
         return edge(meaning)[0]
 
     sums = [algebra.value(exact_number(0.0))] * network.graph.size
-    edges = network.graph_of(coupling).weights.tocoo()
+    edges = network._graph_of(coupling).weights.tocoo()
     for target, source, weight in zip(
         edges.row.tolist(), edges.col.tolist(), edges.data.tolist(), strict=True
     ):

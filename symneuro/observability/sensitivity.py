@@ -13,7 +13,7 @@ from symneuro.declaration.expressions import symbol, t
 from symneuro.declaration.model import Model
 from symneuro.declaration.network import Network, cell_of
 from symneuro.errors import SymneuroError
-from symneuro.observability.orbit import Orbit, columns_of, simulated
+from symneuro.observability.orbit import Orbit, Window, columns_of, simulated
 from symneuro.observability.rows import Rows
 from symneuro.observability.system import MOST_STATES_IN_SYMPY, System
 
@@ -34,7 +34,7 @@ def has_jumps(system: System) -> bool:
     cell = cell_of(system.model)
     if cell.bounds or any(event.reset or event.hold for event in cell.events.values()):
         return True
-    if isinstance(system.model, Network) and system.model.pulses:
+    if isinstance(system.model, Network) and system.model._pulses:
         return True
     field = ordered(system.rows.field.values())
     return not system.discrete and any(node.op in ("select", "floor", "mod") for node in field)
@@ -51,16 +51,17 @@ def slopes_at(rows: Rows, wanted: range, time: Any, states: Any) -> NDArray[np.f
 
 
 def smooth_windows(
-    system: System, starts: list[float], steps: int, dt: float, settings: Mapping[str, Any]
+    system: System, starts: list[float], steps: int, window: Window, settings: Mapping[str, Any]
 ) -> Iterator[list[Iterator[Stretch]]]:
     """For each window, the propagator at the step dt and, for a flow, also at twice that.
 
     The Jacobian is taken along a simulated orbit, so a network needs no kernel beyond its own.
     """
+    dt = window.dt
     step, run, now = dt if system.discrete else dt / 2, None, 0.0
     for start in starts:
-        given = settings if run is None else {"after": run}
-        run = simulated(system, transient=max(start - now, 0), duration=steps * dt, dt=step, **given)
+        given = {**settings, **window.stepping(step), "sample": step} if run is None else {"after": run}
+        run = simulated(system, transient=max(start - now, 0), duration=steps * dt, **given)
         now, states = start + steps * dt, columns_of(system, run)
         strides = (1,) if system.discrete else (1, 2)
         yield [_propagated(system, run.time[::k], states[:, ::k], k * dt) for k in strides]
@@ -108,7 +109,7 @@ def jumping_windows(
 def _as_one_model(system: System) -> Model:
     """A network's nodes side by side, with the unknowns as states, no noise, and a clock that can be set."""
     cell, symbolic = cell_of(system.model), system.symbolic
-    if isinstance(system.model, Network) and system.model.pulses:
+    if isinstance(system.model, Network) and system.model._pulses:
         raise SymneuroError(
             "The Gramian does not follow pulses between nodes. Leave out `horizon` (--horizon)."
         )

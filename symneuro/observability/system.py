@@ -217,7 +217,7 @@ def _check_model(model: object) -> None:
             raise SymneuroError(
                 f"The network has {states:,} states, and `observe` takes up to {_MOST_STATES:,}. Use fewer."
             )
-        if (edges := sum(model.graph_of(one).weights.nnz for one in model.continuous)) > _MOST_EDGES:
+        if (edges := sum(model._graph_of(one).weights.nnz for one in model._continuous)) > _MOST_EDGES:
             raise SymneuroError(
                 f"The network has {edges:,} edges, and `observe` takes up to {_MOST_EDGES:,}. Use fewer."
             )

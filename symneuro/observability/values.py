@@ -46,7 +46,7 @@ def values_of(
     """The given values replace a network's, those a regime's, and those the model's."""
     cell = cell_of(model)
     values, starts = declared_parameters(model), _by_name(cell.initial)
-    for name, value in _by_name(cell.regime(regime)).items():
+    for name, value in _by_name(cell._regime(regime)).items():
         (values if name in values else starts)[name] = value
     if isinstance(model, Network):
         values, starts = values | _by_name(model.parameters), starts | _by_name(model.initial)
@@ -66,7 +66,7 @@ def values_of(
 
 
 def declared_parameters(model: Model | Network) -> dict[str, Any]:
-    return model.defaults() if isinstance(model, Network) else _by_name(model.parameters)
+    return model._defaults() if isinstance(model, Network) else _by_name(model.parameters)
 
 
 def size_of(model: Model | Network) -> int:
@@ -96,8 +96,8 @@ def _by_node(model: Model | Network, name: str, value: Any, *, timed: bool = Fal
             "or write it into the equations with model.derive(substitute=...)."
         )
     if isinstance(model, Network) and not isinstance(value, Expr):
-        numbers = model.nodes.flat(
-            np.asarray(checked_input(model.nodes.in_order(value, where), where)), where
+        numbers = model._nodes.flat(
+            np.asarray(checked_input(model._nodes.in_order(value, where), where)), where
         )
         return list(map(exact_number, np.broadcast_to(numbers, size_of(model)).tolist()))
     if isinstance(value, Iterable) and not isinstance(value, str):

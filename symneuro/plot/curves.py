@@ -165,7 +165,7 @@ def draw_portrait(axes: Axes, shown: Selection, names: list[str]) -> list[Any]:
         lag = int(len(names) == 1 and len(shown.rows) > 1)
         if lag:
             shown = replace(shown, rows=shown.rows[:-1])
-            titles = [f"{titles[0]}(n)", f"{titles[0]}(n + {shown.run.sampling.interval:g})"]
+            titles = [f"{titles[0]}(n)", f"{titles[0]}(n + {shown.run._sampling.interval:g})"]
         most = _LONGEST_ORBIT // len(shown.nodes) + 1
         across = thinning.scattered(shown, names[0], most)[1]
         up = thinning.scattered(shown, names[-1], most, lag=lag)[1]

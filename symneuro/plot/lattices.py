@@ -31,7 +31,7 @@ _LONGEST_SIDE_RATIO = 4
 
 def lattice_shape(run: Run) -> tuple[int, ...] | None:
     model = declaration_of(run)
-    return model.nodes.shape if isinstance(model, Network) else None
+    return model._nodes.shape if isinstance(model, Network) else None
 
 
 class Sheet:
@@ -121,7 +121,7 @@ def snapshots(
 
 def even_rows(run: Run, count: int) -> list[int]:
     """The start is left out if it can be: it shows the initial values, and nothing that happened."""
-    return [int(row) for row in spread(run.sampling.count, count + 1)[-count:]]
+    return [int(row) for row in spread(run._sampling.count, count + 1)[-count:]]
 
 
 def draw_snapshots(panels: list[Axes], sheet: Sheet, rows: list[int], *, inner_labels: bool = False) -> None:
@@ -134,8 +134,8 @@ def draw_snapshots(panels: list[Axes], sheet: Sheet, rows: list[int], *, inner_l
 
 
 def _nearest_row(run: Run, time: float) -> int:
-    rows, (start, end) = range(run.sampling.count), (run.sampling.start, run.sampling.end)
-    if not start - run.sampling.interval / 2 <= time <= end + run.sampling.interval / 2:
+    rows, (start, end) = range(run._sampling.count), (run._sampling.start, run._sampling.end)
+    if not start - run._sampling.interval / 2 <= time <= end + run._sampling.interval / 2:
         raise SymneuroError(f"The run goes from {start:g} to {end:g}, so it has no time {time:g}.")
     after = bisect.bisect_left(rows, time, key=lambda row: time_at(run, row))
     return min(rows[max(after - 1, 0) : after + 1], key=lambda row: abs(time_at(run, row) - time))

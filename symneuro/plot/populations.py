@@ -108,7 +108,7 @@ def space_time(
 def draw_space_time(axes: Axes, shown: Selection, name: str) -> None:
     pixels, extreme = thinning.picture(shown, name, *_pixels(axes))
     first, last = time_at(shown.run, shown.rows[0]), time_at(shown.run, shown.rows[-1])
-    half = shown.run.sampling.interval / 2
+    half = shown.run._sampling.interval / 2
     image = _show(axes, pixels, (first - half, last + half), len(shown.nodes))
     title = figures.plain(name) + (f" ({extreme} in each pixel)" if extreme else "")
     axes.figure.colorbar(image, ax=axes, label=title, pad=0.015, fraction=0.05)

@@ -34,7 +34,7 @@ def declaration_of(run: Run) -> Model | Network | None:
 def variables_of(run: Run, variables: Iterable[Any]) -> list[str]:
     """The names of `variables`, or else of all that were recorded."""
     declaration_of(run)
-    if not run.arrays or not run.sampling.count:
+    if not run.arrays or not run._sampling.count:
         raise SymneuroError("The run has no samples to plot. Name some variables in simulate's `record`.")
     listed = [one for given in variables for one in (given if isinstance(given, list | tuple) else [given])]
     names = [name_of(one) for one in listed if one is not None]
@@ -45,7 +45,7 @@ def variables_of(run: Run, variables: Iterable[Any]) -> list[str]:
 
 
 def time_at(run: Run, row: int) -> float:
-    return float(run.sampling.times(row, row + 1)[0])
+    return float(run._sampling.times(row, row + 1)[0])
 
 
 @dataclass(frozen=True)
@@ -61,12 +61,12 @@ class Selection:
     def of(run: Run, nodes: Any, interval: Any, *, most: int | None = None) -> Selection:
         """With no `nodes` named, at most `most` are chosen, evenly spread."""
         declaration_of(run)
-        rows, span = range(run.sampling.count), (run.sampling.start, run.sampling.end)
+        rows, span = range(run._sampling.count), (run._sampling.start, run._sampling.end)
         if interval is not None:
             span = _span(interval, span)
             first = bisect.bisect_left(rows, span[0], key=lambda row: time_at(run, row))
             rows = rows[first : bisect.bisect_right(rows, span[1], key=lambda row: time_at(run, row))]
-            if run.sampling.count and not rows:
+            if run._sampling.count and not rows:
                 raise SymneuroError(f"No sample lies between {span[0]:g} and {span[1]:g}. Widen `interval`.")
         size = 1 if run.nodes is None else len(run.nodes)
         if nodes is not None:
@@ -101,7 +101,7 @@ class Selection:
         return np.column_stack([np.asarray(array[chosen, int(node)]) for node in self.nodes])
 
     def times(self, rows: range) -> Reals:
-        return self.run.sampling.times(rows.start, rows.stop)[:: rows.step]
+        return self.run._sampling.times(rows.start, rows.stop)[:: rows.step]
 
     def events(self, name: str) -> tuple[Reals, Indices]:
         """Their times, and their nodes as places in `nodes`."""

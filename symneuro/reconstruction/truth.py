@@ -39,7 +39,7 @@ def true_weights(truth: Any, nodes: Sequence[str]) -> Reals:
 
 def _of_network(network: Network, changed: Mapping[str, Any], nodes: Sequence[str]) -> Reals:
     """The sum over the couplings of strength times weight."""
-    values = {**network.defaults(), **network.parameters, **changed}
+    values = {**network._defaults(), **network.parameters, **changed}
     places, total = _places(network.graph, nodes), np.zeros((len(nodes), len(nodes)))
     for name, coupling in network.couplings.items():
         try:
@@ -49,7 +49,7 @@ def _of_network(network: Network, changed: Mapping[str, Any], nodes: Sequence[st
                 f"The strength of the coupling {name!r} varies in time. Score against its graph instead."
             ) from None
         by_receiver = np.broadcast_to(strengths, network.graph.size)[places, None]
-        total += by_receiver * _among(network.graph_of(coupling), places)
+        total += by_receiver * _among(network._graph_of(coupling), places)
     return total
 
 
@@ -64,7 +64,7 @@ def _places(graph: Topology, nodes: Sequence[str]) -> list[int]:
     labels = {str(label): place for place, label in enumerate(graph.labels)}
     places = [_place(name, labels) for name in nodes]
     found = [place for place in places if place is not None]
-    if not found and graph.names is None and graph.size == len(nodes):
+    if not found and graph._names is None and graph.size == len(nodes):
         return list(range(graph.size))
     if missing := [name for name, place in zip(nodes, places, strict=True) if place is None]:
         raise SymneuroError(

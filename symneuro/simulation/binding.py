@@ -52,7 +52,7 @@ class Bound:
     @property
     def _graphs(self) -> list[Topology]:
         network = self.model
-        return list(map(network.graph_of, network.continuous)) if isinstance(network, Network) else []
+        return list(map(network._graph_of, network._continuous)) if isinstance(network, Network) else []
 
     def variant(self, scheme: Scheme) -> Variant:
         inputs = self.inputs
@@ -95,19 +95,19 @@ def bind(
 ) -> Bound:
     """A run's values replace a network's, those a regime's, and those the model's."""
     cell, network = cell_of(model), model if isinstance(model, Network) else None
-    values: dict[str, Any] = network.defaults() if network else _by_name(cell.parameters)
+    values: dict[str, Any] = network._defaults() if network else _by_name(cell.parameters)
     starts: dict[str, Any] = _by_name(cell.initial)
-    for name, value in _by_name(cell.regime(regime)).items():
+    for name, value in _by_name(cell._regime(regime)).items():
         (values if name in values else starts)[name] = value
     if network:
         values, starts = values | _by_name(network.parameters), starts | _by_name(network.initial)
     given: dict[str, Any] = {
-        "parameters": given_parameters(parameters, values, network.nodes if network else None),
-        "initial": given_starts(initial, cell, network.nodes if network else None),
+        "parameters": given_parameters(parameters, values, network._nodes if network else None),
+        "initial": given_starts(initial, cell, network._nodes if network else None),
     }
     values = _numeric(values | given["parameters"])
     starts = _numeric(starts | (_resumed(after, cell) if after else {}) | given["initial"])
-    nodes = network.nodes if network else _population(values | starts)
+    nodes = network._nodes if network else _population(values | starts)
     key = _key(seed)
     inputs = Inputs(values, nodes or Nodes([0]), key)
     start = _start(cell, starts, inputs, nodes or Nodes([0]), after.position.time if after else 0.0)

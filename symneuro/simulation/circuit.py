@@ -15,14 +15,14 @@ from symneuro.simulation.tasks import tasks_of
 
 class Circuit:
     def __init__(self, network: Network, shares: list[tuple[int, int]], sweeps: int) -> None:
-        incoming = [edges.incoming(network.graph_of(coupling)) for coupling in network.continuous]
+        incoming = [edges.incoming(network._graph_of(coupling)) for coupling in network._continuous]
         self.margin = max((one.margin for one in incoming), default=0)
         self.entries = sum(one.links.weights.size for one in incoming)
         self._nodes, self._links = network.graph.size, tuple(one.links for one in incoming)
-        self._outlets = tuple(edges.outgoing(network.graph_of(pulse)) for pulse in network.pulses)
+        self._outlets = tuple(edges.outgoing(network._graph_of(pulse)) for pulse in network._pulses)
         self._tasks = tasks_of(shares, sweeps, reach=max((one.reach for one in incoming), default=0))
         delays = []
-        for pulse in network.pulses:
+        for pulse in network._pulses:
             delays += [pulse.delay] if pulse.duration is None else [pulse.delay, pulse.delay + pulse.duration]
         self._delays = np.array(delays, float)
 

@@ -112,7 +112,7 @@ class Inputs:
                         "Give its times in the model's unit, or use a smaller dt."
                     )
                 if isinstance(stimulus, Trace):
-                    (first, last), slack = stimulus.span, 1e-6 * timing.dt
+                    (first, last), slack = stimulus._span, 1e-6 * timing.dt
                     if first > start + slack or last < end - slack:
                         raise SymneuroError(
                             f"{where} covers t = {first:g} to {last:g}, but the run {start:g} to {end:g}. "

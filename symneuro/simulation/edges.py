@@ -40,14 +40,16 @@ def _once_a_graph(pack: Callable[[Topology], Packed]) -> Callable[[Topology], Pa
 
 def stencil_of(graph: Topology) -> tuple[int, bool]:
     """A lattice's neighbours or 0, and whether edges are listed. A periodic one lists those that wrap."""
-    return (graph.grid.neighbors, graph.grid.periodic) if graph.grid and graph.matrix is None else (0, True)
+    return (
+        (graph._grid.neighbors, graph._grid.periodic) if graph._grid and graph._matrix is None else (0, True)
+    )
 
 
 @_once_a_graph
 def incoming(graph: Topology) -> Incoming:
     slots = padded(graph.size)
-    if graph.grid and graph.matrix is None:
-        return _on_grid(graph.grid, slots)
+    if graph._grid and graph._matrix is None:
+        return _on_grid(graph._grid, slots)
     if not _is_dense(graph):
         edges = graph.weights.tocoo()
         return _listed(edges.row.astype(np.int64), edges.col.astype(np.int64), edges.data, slots)
@@ -61,12 +63,12 @@ def incoming(graph: Topology) -> Incoming:
 
 
 def _is_dense(graph: Topology) -> bool:
-    edges = np.count_nonzero(graph.matrix) if isinstance(graph.matrix, np.ndarray) else graph.matrix.nnz
+    edges = np.count_nonzero(graph._matrix) if isinstance(graph._matrix, np.ndarray) else graph._matrix.nnz
     return bool(edges * _GATHER_COST > graph.size**2)
 
 
 def _as_array(graph: Topology) -> Reals:
-    return graph.matrix if isinstance(graph.matrix, np.ndarray) else graph.weights.toarray()
+    return graph._matrix if isinstance(graph._matrix, np.ndarray) else graph.weights.toarray()
 
 
 def _links(kind: int, starts: Any, senders: Any, weights: Reals) -> Links:
@@ -111,7 +113,7 @@ def _listed(receivers: Indices, senders: Indices, values: Reals, slots: int) -> 
 
 @_once_a_graph
 def outgoing(graph: Topology) -> Outlets:
-    if graph.matrix is not None and _is_dense(graph):
+    if graph._matrix is not None and _is_dense(graph):
         rows = aligned_zeros((graph.size + 1, padded(graph.size)))
         rows[:-1, : graph.size] = _as_array(graph).T
         return Outlets(rows, np.zeros(graph.size + 1, np.int64), np.zeros(0, np.int32), np.zeros(0))

@@ -39,7 +39,7 @@ def _why_endless(engine: Engine) -> str:
             f"A switch in time or a refractory time flips over {MOST_FIRINGS} times in one step {where}. "
             "Slow it down, or use a smaller dt."
         )
-    has_pulses = isinstance(model, Network) and model.pulses
+    has_pulses = isinstance(model, Network) and model._pulses
     other = "pulses lift the cell back over its threshold" if has_pulses else "the cell races back to it"
     return (
         f"The event {fired[0]!r} fires for ever {where}: over {MOST_FIRINGS} times in one step. "

@@ -102,20 +102,20 @@ class Run:
     model: Model | Network
     settings: Mapping[str, Any]
     nodes: Sequence[Hashable] | None
-    sampling: Sampling
+    _sampling: Sampling
     arrays: Mapping[str, Any]
     events: Mapping[str, Any]
-    checkpoint: Checkpoint
+    _checkpoint: Checkpoint
     interrupted: bool = False
 
     @functools.cached_property
     def time(self) -> Reals:
-        return self.sampling.times()
+        return self._sampling.times()
 
     @property
     def final(self) -> Mapping[str, Any]:
         """The last value of each state, whether or not it was recorded."""
-        return BySymbolToo(self.checkpoint.states)
+        return BySymbolToo(self._checkpoint.states)
 
     def __getitem__(self, variable: Symbol | str) -> xarray.DataArray:
         import xarray
@@ -140,6 +140,9 @@ class Run:
         plain = kinds in ({int}, {float}, {str})
         return {"time": self.time, "node": np.array(self.nodes) if plain else np.fromiter(self.nodes, object)}
 
+    sampling = property(lambda self: self._sampling)  # OLD
+    checkpoint = property(lambda self: self._checkpoint)  # OLD
+
     def to_xarray(self) -> xarray.Dataset:
         """All recorded variables in one dataset."""
         import xarray
@@ -161,8 +164,8 @@ class Run:
     def __repr__(self) -> str:
         parts = [
             "one cell" if self.nodes is None else f"{len(self.nodes)} nodes",
-            f"t = {self.sampling.start:g} to {self.sampling.end:g} by {self.settings['method']}",
-            f"{self.sampling.count} samples of {', '.join(self.arrays)}" if self.arrays else "no samples",
+            f"t = {self._sampling.start:g} to {self._sampling.end:g} by {self.settings['method']}",
+            f"{self._sampling.count} samples of {', '.join(self.arrays)}" if self.arrays else "no samples",
         ]
         title = "Interrupted run" if self.interrupted else "Run"
         return f"<{title} of {self.model.name}: {', '.join(parts)}>"

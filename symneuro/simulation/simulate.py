@@ -124,7 +124,7 @@ def _inherited(settings: dict[str, Any]) -> dict[str, Any]:
     merged = {name: kept.get(name) if value is None else value for name, value in settings.items()}
     if isinstance(changes := settings["parameters"], Mapping):
         merged["parameters"] = {**kept["parameters"], **{name_of(key): one for key, one in changes.items()}}
-    return merged | {"after": earlier.checkpoint}
+    return merged | {"after": earlier._checkpoint}
 
 
 @dataclass(frozen=True)

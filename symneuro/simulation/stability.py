@@ -57,7 +57,7 @@ def fast_coupling(bound: Bound, timing: Timing, above: float) -> tuple[str, floa
         return None
     for state in network.model.equations.names:
         parts = [
-            part for one in network.continuous if (part := _linearised(bound, network, one, state, timing))
+            part for one in network._continuous if (part := _linearised(bound, network, one, state, timing))
         ]
         bounds = (np.abs(by_sender) * _magnitudes(graph) + np.abs(own) for graph, by_sender, own in parts)
         if above < np.max(sum(bounds)) < math.inf and (rate := _fastest_decay(parts)) > above:
@@ -71,7 +71,7 @@ def _rounded_down(number: float) -> float:
 
 
 def _magnitudes(graph: Topology) -> Any:
-    return graph.degrees if graph.matrix is None else abs(graph.matrix).sum(axis=1)
+    return graph.degrees if graph._matrix is None else abs(graph._matrix).sum(axis=1)
 
 
 @functools.lru_cache(maxsize=256)
@@ -111,7 +111,7 @@ def _linearised(
     varies = index in inputs.tables or index in inputs.formulas
     times = np.linspace(timing.start.time, timing.sampling.end, 33 if varies else 1)
     scale = gains * max((inputs.at(index, time) for time in times), key=lambda value: np.abs(value).max())
-    graph = network.graph_of(coupling)
+    graph = network._graph_of(coupling)
     return graph, scale * by_sender, scale * by_receiver * graph.degrees
 
 

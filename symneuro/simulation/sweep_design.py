@@ -90,7 +90,7 @@ class Design:
         """Every value that any point gets, but for the plain numbers on the axes."""
         found = [*self.settings["parameters"].values(), *self.settings["initial"].values()]
         if isinstance(self.model, Network):
-            found += [*self.model.defaults().values(), *self.model.parameters.values()]
+            found += [*self.model._defaults().values(), *self.model.parameters.values()]
         return found + [value for axis in self.axes if isinstance(axis.values, list) for value in axis.values]
 
     @functools.cached_property
@@ -153,7 +153,7 @@ def design_of(model: Model | Network, grid: object, settings: Mapping[str, Any])
             f'The grid must give the values of 1 to {_MOST_AXES} names, as in {{"I": [0, 5, 10]}}, '
             f"not {grid!r:.60}."
         )
-    cell, nodes = cell_of(model), model.nodes if isinstance(model, Network) else None
+    cell, nodes = cell_of(model), model._nodes if isinstance(model, Network) else None
     fixed: dict[str, Any] = {
         "parameters": given_parameters(settings.get("parameters"), _parameter_names(model), nodes),
         "initial": given_starts(settings.get("initial"), cell, nodes),
@@ -181,11 +181,11 @@ def design_of(model: Model | Network, grid: object, settings: Mapping[str, Any])
 
 
 def _parameter_names(model: Model | Network) -> list[str]:
-    return list(model.defaults() if isinstance(model, Network) else model.parameters.names)
+    return list(model._defaults() if isinstance(model, Network) else model.parameters.names)
 
 
 def _axis(model: Model | Network, name: str, given: Any) -> Axis:
-    cell, nodes = cell_of(model), model.nodes if isinstance(model, Network) else None
+    cell, nodes = cell_of(model), model._nodes if isinstance(model, Network) else None
     known = {"seed": "seed"} | dict.fromkeys(cell.equations.names, "initial")
     known |= dict.fromkeys(_parameter_names(model), "parameters")
     if name not in known:

@@ -45,7 +45,7 @@ class _Shared:
 
     @functools.cached_property
     def states(self) -> list[tuple[str, list[float]]]:
-        return [(name, values.tolist()) for name, values in self.population.checkpoint.states.items()]
+        return [(name, values.tolist()) for name, values in self.population._checkpoint.states.items()]
 
 
 class _OnDemand:
@@ -90,8 +90,8 @@ def _final(shared: _Shared, lane: int) -> Mapping[str, float]:
     return states
 
 
-def _checkpoint(shared: _Shared, lane: int) -> Checkpoint:
-    end = shared.population.checkpoint
+def _end(shared: _Shared, lane: int) -> Checkpoint:
+    end = shared.population._checkpoint
     hidden = {name: float(values[lane]) for name, values in end.hidden.items()}
     return Checkpoint(end.position, dict(_final(shared, lane)), hidden)
 
@@ -105,10 +105,10 @@ class _Lane(Run):
     model = _on_demand(lambda shared, _: shared.population.model)
     settings = _on_demand(_settings)
     nodes = None
-    sampling = _on_demand(lambda shared, _: shared.population.sampling)
+    _sampling = _on_demand(lambda shared, _: shared.population._sampling)
     arrays = _on_demand(lambda shared, lane: {name: rows[lane] for name, rows in shared.rows.items()})
     events = _on_demand(_events)
-    checkpoint = _on_demand(_checkpoint)
+    _checkpoint = _on_demand(_end)
 
     @property
     def final(self) -> Mapping[str, Any]:

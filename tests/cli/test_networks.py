@@ -27,13 +27,13 @@ WEIGHTS = np.array([[0, 1.5], [-2, 0]])
     ],
 )
 def test_named_shapes(text, expected):
-    assert graph_of(text).grid == expected.grid
+    assert graph_of(text)._grid == expected._grid
 
 
 @given(st.integers(1, 999), st.integers(1, 999), st.lists(st.sampled_from(["8", "periodic"]), unique=True))
 def test_lattice_options_come_in_any_order(rows, columns, options):
     expected = sn.lattice(rows, columns, neighbors=8 if "8" in options else 4, periodic="periodic" in options)
-    assert graph_of(",".join([f"lattice:{rows}x{columns}", *options])).grid == expected.grid
+    assert graph_of(",".join([f"lattice:{rows}x{columns}", *options]))._grid == expected._grid
 
 
 @pytest.mark.parametrize(

@@ -49,10 +49,10 @@ def test_an_initial_value_may_use_parameters_and_other_states():
 
 def test_a_regime_holds_parameter_values_and_initial_values():
     model = flow(regimes={"driven": {I: 5, "v": -1}})
-    assert model.regime("driven") == {I: 5, v: -1}
-    assert model.regime(None) == {}
+    assert model._regime("driven") == {I: 5, v: -1}
+    assert model._regime(None) == {}
     with pytest.raises(sn.SymneuroError, match=r"Unknown regime 'drivn'\. Did you mean 'driven'\?"):
-        model.regime("drivn")
+        model._regime("drivn")
 
 
 @pytest.mark.parametrize("pair", [(0, None), [0, math.inf], (0, sympy.oo), (0, np.inf)], ids=str)

@@ -40,7 +40,7 @@ def test_every_form_of_a_graph_means_the_same():
 def test_a_couplings_own_graph_is_matched_by_label():
     reverse = sn.Linear("x", graph=networkx.DiGraph([("b", "a")]))
     coupled = network(networkx.DiGraph([("a", "b")]), reverse)
-    assert coupled.graph_of(coupled.continuous[0]).weights.toarray().tolist() == [[0, 1], [0, 0]]
+    assert coupled._graph_of(coupled._continuous[0]).weights.toarray().tolist() == [[0, 1], [0, 0]]
 
 
 def test_a_network_keeps_its_own_copy_of_the_values():
@@ -52,7 +52,7 @@ def test_a_network_keeps_its_own_copy_of_the_values():
 
 
 def test_couplings_of_one_kind_get_different_names():
-    names = network(None, sn.Diffusive("x"), sn.Diffusive("y")).defaults()
+    names = network(None, sn.Diffusive("x"), sn.Diffusive("y"))._defaults()
     assert list(names)[-2:] == ["diffusive.strength", "diffusive_2.strength"]
 
 

@@ -84,4 +84,4 @@ def contents(value):
 
 
 def outcome(run):
-    return contents([run.time, run.arrays, run.events, run.checkpoint])
+    return contents([run.time, run.arrays, run.events, run._checkpoint])

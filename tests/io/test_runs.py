@@ -59,7 +59,7 @@ def test_files_of_format_1_still_open(suffix):
     assert contents(run.model) == contents(network_run().model)
     assert run.nodes == ((0, 1), "PD", 7)
     assert run.settings["seed"] == 2**100
-    assert len(run.checkpoint.in_flight.times)
+    assert len(run._checkpoint.in_flight.times)
     xarray.testing.assert_identical(run.to_xarray(), sn.load_run(DATA / "format_1.csv").to_xarray())
     later = sn.simulate(run.model, 1, after=run)
     assert np.array_equal(later["v"][0], run["v"][-1])

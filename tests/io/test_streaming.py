@@ -95,7 +95,7 @@ def test_a_large_run_is_streamed_converted_and_indexed_in_little_memory(tmp_path
     def carry_out(write):
         for first in range(0, rows, block_rows):
             write(first, np.full((1, block_rows, nodes or 1), float(first)))
-        return replace(made_up({}, nodes and range(nodes)), sampling=Sampling(0.0, 1.0, rows, rows - 1.0))
+        return replace(made_up({}, nodes and range(nodes)), _sampling=Sampling(0.0, 1.0, rows, rows - 1.0))
 
     tracemalloc.start()
     try:

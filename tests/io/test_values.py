@@ -78,7 +78,9 @@ def test_only_the_table_of_nodes_is_reachable(name):
 def test_a_record_lists_every_field_of_its_class(kind):
     """A field that is added to a class must be added to the format, or it would be lost on saving."""
     record = RECORDS[kind]
-    assert set(record.fields.split()) == {field.name for field in dataclasses.fields(record.python_type)}
+    assert set(record.fields.split()) == {
+        field.name.lstrip("_") for field in dataclasses.fields(record.python_type)
+    }
 
 
 def test_every_stimulus_has_a_record():

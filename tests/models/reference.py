@@ -16,14 +16,14 @@ def by_column(names, rows):
 
 def as_function(model, expressions, regime=None):
     """f(t, states), with the parameters at their values in the regime."""
-    changes = model.regime(regime)
+    changes = model._regime(regime)
     values = [float(changes.get(name, value)) for name, value in model.parameters.items()]
     function = sympy.lambdify([sn.t, model.states, list(model.parameters)], expressions, "math")
     return lambda time, states: function(time, states, values)
 
 
 def start_of(model, regime=None):
-    changes = model.regime(regime)
+    changes = model._regime(regime)
     known = {name: changes.get(name, value) for name, value in {**model.parameters, **model.initial}.items()}
     return [float(known[state].subs(known)) for state in model.states]
 

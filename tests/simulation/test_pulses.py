@@ -98,7 +98,7 @@ def test_threads_and_going_on_change_no_bit_with_pulses_in_flight():
     rng = np.random.default_rng(0)
     network = kicked(rng.normal(0, 0.02, (50, 50)), delay=3.3, parameters={"I": rng.uniform(2, 4, 50)})
     whole, first = sn.simulate(network, 30, dt=0.1), sn.simulate(network, 11, dt=0.1, threads=3)
-    assert first.checkpoint.in_flight
+    assert first._checkpoint.in_flight
     second = sn.simulate(network, 19, after=first, threads=2)
     assert np.array_equal(second.arrays["v"], whole.arrays["v"][110:])
     assert np.array_equal(

@@ -84,8 +84,8 @@ def test_ctrl_c_returns_what_there_is(options):
     with pytest.warns(sn.SymneuroWarning, match="interrupted at t ="):
         run = sn.simulate(leaky, 1e9, progress=False, **settings)
     assert run.interrupted
-    assert 0 < run.sampling.end < 1e9
-    again = sn.simulate(leaky, run.sampling.end, **settings)
+    assert 0 < run._sampling.end < 1e9
+    again = sn.simulate(leaky, run._sampling.end, **settings)
     np.testing.assert_allclose(run.arrays["v"], again.arrays["v"][: len(run.time)], atol=1e-6)
     np.testing.assert_allclose(run.final["v"], again.final["v"], atol=1e-6)
     assert run.events["spike"].counts.tolist() == again.events["spike"].counts.tolist()

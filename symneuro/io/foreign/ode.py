@@ -61,7 +61,7 @@ class _Translation:
                 "Write the reset with if-then-else."
             )
         events = Flags(self.file, self.meaning, initial, self.parameters).events(self.names)
-        if any(part.has(*self.wieners) for event in events.values() for part in event.expressions):
+        if any(part.has(*self.wieners) for event in events.values() for part in event._expressions):
             raise SymneuroError("Noise in an event is not supported. Take the wiener parameter out of it.")
         equations = {state: state if discrete else S.Zero for state in initial}
         equations |= {self.symbols[key]: values[one] for key, one in self.states.items()}
