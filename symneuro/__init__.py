@@ -21,9 +21,11 @@ if TYPE_CHECKING:
     from symneuro.declaration.model import Flow, Map, Model
     from symneuro.declaration.network import Network
     from symneuro.declaration.stimuli import HeldNoise, PulseTrain, Ramp, Sinusoid, Step, Trace
-    from symneuro.declaration.topology import chain, lattice, pair, ring
+    from symneuro.declaration.topology import Topology, all_to_all, chain, lattice, pair, ring
     from symneuro.errors import SymneuroError, SymneuroWarning
+    from symneuro.io.reconstructions import load_reconstruction
     from symneuro.io.runs import load_run
+    from symneuro.io.sweeps import load_sweep
     from symneuro.models import load_model
     from symneuro.observability.analysis import observe
     from symneuro.simulation.run import Run
@@ -54,12 +56,16 @@ __all__ = [
     "Step",
     "SymneuroError",
     "SymneuroWarning",
+    "Topology",
     "Trace",
+    "all_to_all",
     "attend",
     "chain",
     "lattice",
     "load_model",
+    "load_reconstruction",
     "load_run",
+    "load_sweep",
     "observe",
     "pair",
     "receiver",
@@ -88,9 +94,11 @@ _HOMES = {
     "declaration.model": ["Flow", "Map", "Model"],
     "declaration.network": ["Network"],
     "declaration.stimuli": ["HeldNoise", "PulseTrain", "Ramp", "Sinusoid", "Step", "Trace"],
-    "declaration.topology": ["chain", "lattice", "pair", "ring"],
+    "declaration.topology": ["Topology", "all_to_all", "chain", "lattice", "pair", "ring"],
     "errors": ["SymneuroError", "SymneuroWarning"],
+    "io.reconstructions": ["load_reconstruction"],
     "io.runs": ["load_run"],
+    "io.sweeps": ["load_sweep"],
     "models": ["load_model"],
     "observability.analysis": ["observe"],
     "simulation.run": ["Run"],

@@ -1,20 +1,39 @@
 """The one error and the one warning that users meet."""
 
 import difflib
+import errno
 import sys
 import warnings
 from collections.abc import Iterable
 from types import FrameType
 
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+"""A full disk, a quota, and a limit on the size of a file."""
+
 _MOST_NAMES_LISTED = 20
 
 
 class SymneuroError(ValueError):
-    """A mistake in the input. The message names the cause and the fix."""
+    """A mistake in the input. The message names the cause and the fix.
+
+    >>> import symneuro as sn
+    >>> try:
+    ...     sn.ring(0)
+    ... except sn.SymneuroError as error:
+    ...     print(error)
+    A number of nodes must be a whole number above 0, not 0.
+    """
 
 
 class SymneuroWarning(UserWarning):
-    """A result that needs care. The message says why."""
+    """A result that needs care. The message says why.
+
+    To stop at such results:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", SymneuroWarning)
+    """
 
 
 def warn(message: str) -> None:

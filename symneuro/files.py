@@ -1,14 +1,27 @@
-"""Where the bundled files are, and how any file is written."""
+"""Where the bundled files and the cache are, and how any file is written."""
 
-import errno
+import atexit
+import functools
 import os
+import re
 import secrets
 import shutil
+import socket
+import tempfile
+import time
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from symneuro.errors import SymneuroError
+import platformdirs
+
+from symneuro.errors import NO_ROOM, SymneuroError, warn
+
+_SCRATCH = re.compile(r"\.symneuro-(?P<machine>[0-9a-f]{8})-(?P<process>\d{1,9})-[0-9a-f]{8}\.part(\..*)?")
+_ABANDONED_SECONDS = 30 * 24 * 3600
+
+_caches_warned_of: set[Path] = set()
 
 
 def bundled_folder(name: str) -> Path:
@@ -18,12 +31,19 @@ def bundled_folder(name: str) -> Path:
     return (installed if installed.is_dir() else package.parent) / name
 
 
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """With ~ as the home folder. Unlike `Path.expanduser`, it does not raise where there is none."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path to write to. It becomes `path` only if the block finishes."""
     try:
         target = _target(path)
-        scratch = target.with_name(f".{secrets.token_hex(6)}.part{target.suffix}")
+        _remove_abandoned(target.parent)
+        owner = f"{_machine()}-{os.getpid()}"
+        scratch = target.with_name(f".symneuro-{owner}-{secrets.token_hex(4)}.part{target.suffix}")
         try:
             yield scratch
             with scratch.open("rb+") as written:
@@ -36,21 +56,43 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
                 scratch.unlink()
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
-        fix = (
-            "Free some space or choose another place"
-            if error.errno == errno.ENOSPC
-            else "Choose another path"
-        )
+        fix = "Free some space or choose another place" if error.errno in NO_ROOM else "Choose another path"
         raise SymneuroError(f"Cannot write {path}: {cause}. {fix}.") from error
 
 
 def _target(path: str | os.PathLike[str]) -> Path:
-    target = Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111 (Path raises on an unknown user)
+    target = Path(os.path.realpath(expanded(path)))
     if os.fspath(path).endswith(("/", os.sep)) or (target.exists() and not target.is_file()):
         raise SymneuroError(f"Cannot write {path}: it is not an ordinary file. Choose another name.")
     if not target.parent.is_dir():
         raise SymneuroError(f"Cannot write {path}: the folder {target.parent} does not exist. Create it.")
     return target
+
+
+@functools.cache
+def _machine() -> str:
+    """A mark that is the same only for processes that can see each other. A container has its own."""
+    mark = socket.gethostname()
+    with suppress(OSError):
+        mark += str(Path("/proc/self/ns/pid").readlink())
+    return f"{zlib.crc32(os.fsencode(mark)):08x}"
+
+
+@functools.cache
+def _remove_abandoned(folder: Path) -> None:
+    """A process that is killed leaves its scratch file. A folder may be large, so it is searched once."""
+    for scratch in folder.glob(".symneuro-*"):
+        with suppress(OSError):
+            if (owner := _SCRATCH.fullmatch(scratch.name)) and _is_abandoned(scratch, owner):
+                scratch.unlink()
+
+
+def _is_abandoned(scratch: Path, owner: re.Match[str]) -> bool:
+    import psutil
+
+    if owner["machine"] == _machine():
+        return not psutil.pid_exists(int(owner["process"]))
+    return time.time() - scratch.stat().st_mtime > _ABANDONED_SECONDS
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
@@ -68,3 +110,41 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
     """Write a UTF-8 file whole or not at all."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def cache_folder() -> Path:
+    """SYMNEURO_CACHE, or the user's cache folder, or else a temporary one."""
+    return _usable(os.environ.get("SYMNEURO_CACHE") or platformdirs.user_cache_dir("symneuro"))
+
+
+@functools.cache
+def _usable(wanted: str) -> Path:
+    try:
+        folder = Path(wanted).expanduser().resolve()
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        warn(f"Cannot write to {wanted}, so kernels are compiled each time. Set SYMNEURO_CACHE to a folder.")
+        try:
+            folder = Path(tempfile.mkdtemp(prefix="symneuro-"))
+        except OSError:
+            _caches_warned_of.add(folder := expanded(wanted))
+        else:
+            atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def keep_in_cache(path: Path, content: bytes) -> None:
+    """The cache only saves time, so a write that fails is worth one warning and stops no work."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as scratch:
+            scratch.write_bytes(content)
+    except (OSError, SymneuroError) as error:
+        if (folder := cache_folder()) not in _caches_warned_of:
+            _caches_warned_of.add(folder)
+            cause = getattr(error.__cause__ or error, "strerror", None) or "it is damaged"
+            warn(
+                f"Cannot write to the cache {folder} ({cause}), so kernels are compiled each time. "
+                "Free some space, delete that folder, or set SYMNEURO_CACHE to another."
+            )

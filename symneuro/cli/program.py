@@ -9,11 +9,13 @@ from typing import Any
 import click
 
 from symneuro.cli.output import tell, tolerate_any_encoding
-from symneuro.errors import SymneuroError, SymneuroWarning, unknown
+from symneuro.errors import NO_ROOM, SymneuroError, SymneuroWarning, unknown
 
 FAILED_CHECK, MISTAKE, INTERRUPTED = 1, 2, 130
 
 _OPTIONS = {"`sample`": "--sample", "`output`": "--output"}
+_OUT_OF_MEMORY = "Out of memory. Use fewer nodes, channels or samples, or a machine with more."
+_DISK_FULL = "The disk is full. Free some space, or send the output to another place."
 
 
 class Program(click.Group):
@@ -45,11 +47,11 @@ def _explained() -> Iterator[None]:
         command = error.ctx.command_path if error.ctx else "symneuro"
         cause = f"{error.format_message()} See '{command} --help'."
     except MemoryError:
-        cause = "Out of memory. Use fewer nodes, or record fewer samples."
+        cause = _OUT_OF_MEMORY
     except OSError as error:
-        if error.errno != errno.ENOSPC:
+        if error.errno not in (errno.ENOMEM, *NO_ROOM):
             raise  # Click itself ends quietly on a closed pipe.
-        cause = "The disk is full. Free some space, or send the output to another place."
+        cause = _OUT_OF_MEMORY if error.errno == errno.ENOMEM else _DISK_FULL
     except KeyboardInterrupt:
         tell("Interrupted.")
         raise click.exceptions.Exit(INTERRUPTED) from None

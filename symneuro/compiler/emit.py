@@ -24,7 +24,7 @@ def run(job):
     {call}
 
 
-@njit(cache=True, nogil=True, no_cfunc_wrapper=True)
+@njit(nogil=True, no_cfunc_wrapper=True)
 def advance(address):
     run(address)
 """

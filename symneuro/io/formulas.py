@@ -10,6 +10,7 @@ from sympy.functions.elementary.piecewise import ExprCondPair
 
 from symneuro.declaration.expressions import symbol
 from symneuro.errors import SymneuroError
+from symneuro.io.stored import UnknownKind
 
 # These names are part of the file format: add to them, but never rename or remove one.
 _SYMPY_NODES = """Add Mul Pow And Or Not ITE Eq Ne Lt Le Gt Ge re im conjugate exp log sin cos tan cot sec csc
@@ -22,10 +23,6 @@ _CONSTANT_NAMES = "true false pi E EulerGamma Catalan GoldenRatio TribonacciCons
 _CONSTANTS: dict[str, Basic] = {name: getattr(sympy, name) for name in _CONSTANT_NAMES.split()}
 _NAMES = {kind: name for name, kind in NODES.items()} | {type(one): name for name, one in _CONSTANTS.items()}
 _DOUBLE_BITS = 53
-
-
-class UnknownKind(Exception):
-    """A file names a node or a record that this version does not have."""
 
 
 def to_tree(expression: Any) -> Any:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageOps, UnidentifiedImageError
 
 from symneuro.errors import SymneuroError
-from symneuro.files import replacing
+from symneuro.files import expanded, replacing
 
 Mask = NDArray[np.bool_]
 Colours = NDArray[np.float64]
@@ -57,7 +57,7 @@ def _from_file(path: str | os.PathLike[str]) -> NDArray[Any]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # Damaged EXIF data leaves the pixels usable.
             warnings.simplefilter("error", Image.DecompressionBombWarning)
-            with Image.open(os.path.expanduser(path), formats=["PNG", "JPEG"]) as image:  # noqa: PTH111
+            with Image.open(expanded(path), formats=["PNG", "JPEG"]) as image:
                 return _upright(image)
     except (Image.DecompressionBombWarning, Image.DecompressionBombError) as error:
         raise SymneuroError(

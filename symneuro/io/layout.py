@@ -15,22 +15,14 @@ from symneuro.declaration.model import Model
 from symneuro.declaration.network import Network
 from symneuro.errors import warn
 from symneuro.io.records import field_of
+from symneuro.io.stored import RUN_DOCUMENT, check_version
 from symneuro.io.values import Encoder, decode, storable_labels
 from symneuro.simulation.run import Checkpoint, Run, Trains
 
 FORMAT_VERSION = 1
 GROUP = "symneuro"
-DOCUMENT = f"{GROUP}/run"
 _FIELDS = ("model", "settings", "sampling", "checkpoint", "interrupted")
 _LONGEST_NAME = 60
-
-
-class NotARun(Exception):
-    """A sound file of another program."""
-
-
-class NewerFormat(Exception):
-    """Its argument is the file's format version."""
 
 
 class Names:
@@ -112,9 +104,8 @@ def printable(text: str) -> str:
 
 def run_from(read: Callable[[str], NDArray[Any]], samples: Callable[[str, tuple[int, ...]], Any]) -> Run:
     """`read(name)` gives a whole array, and `samples(name, shape)` a recorded variable."""
-    document = json.loads(read(DOCUMENT).tobytes())
-    if document["format_version"] > FORMAT_VERSION:
-        raise NewerFormat(document["format_version"])
+    document = json.loads(read(RUN_DOCUMENT).tobytes())
+    check_version(document["format_version"], FORMAT_VERSION)
     fields = {
         field: decode(document[field], lambda name: read(f"{GROUP}/{name}")) for field in (*_FIELDS, "nodes")
     }

@@ -12,6 +12,7 @@ import numpy as np
 from symneuro.declaration.values import Reals
 from symneuro.io import layout, samples
 from symneuro.io.shield import ShieldedFile
+from symneuro.io.stored import RUN_VERSION, Foreign, check_version
 from symneuro.simulation.run import Run
 
 _CHUNK_NUMBERS = 2**16
@@ -63,7 +64,7 @@ class Writer:
         columns = layout.columns_of(run, self._stored, self._names)
         with self._guard():
             self._file.attrs["title"] = layout.printable(f"A run of {run.model.name}")
-            self._file.attrs["symneuro_format_version"] = np.int32(layout.FORMAT_VERSION)
+            self._file.attrs[RUN_VERSION] = np.int32(layout.FORMAT_VERSION)
             private = self._file.create_group(layout.GROUP)
         for name, column in columns.items():
             with self._guard():
@@ -120,10 +121,9 @@ def load(path: Path) -> Run:
     lazy = samples.stays_on_disk(path)
     with ExitStack() as stack:
         file = stack.enter_context(h5py.File(path, "r"))
-        if (version := file.attrs.get("symneuro_format_version")) is None:
-            raise layout.NotARun
-        if (version := np.asarray(version).item()) > layout.FORMAT_VERSION:
-            raise layout.NewerFormat(version)
+        if RUN_VERSION not in file.attrs:
+            raise Foreign
+        check_version(file.attrs[RUN_VERSION], layout.FORMAT_VERSION)
         run = layout.run_from(
             lambda name: file[name][...],
             lambda name, shape: samples.recorded(file[name], shape, path, lazy=lazy),

@@ -1,5 +1,6 @@
 """Runs in NumPy's zip files. Nothing in them is pickled, and nothing is ever unpickled."""
 
+import functools
 import math
 import struct
 import threading
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 from symneuro.declaration.values import Reals
 from symneuro.io import layout, samples
+from symneuro.io.stored import RUN_DOCUMENT, Foreign, read_member
 from symneuro.simulation.run import Run
 
 # A zip member's own header ends with the lengths of the two texts that follow it.
@@ -43,12 +45,9 @@ def _add_blocks(archive: zipfile.ZipFile, name: str, shape: tuple[int, ...], blo
 
 def load(path: Path) -> Run:
     with zipfile.ZipFile(path) as archive:
-        if f"{layout.DOCUMENT}.npy" not in archive.namelist():
-            raise layout.NotARun
-
-        def read(name: str) -> NDArray[Any]:
-            with archive.open(f"{name}.npy") as member:
-                return npy.read_array(member, allow_pickle=False)
+        if f"{RUN_DOCUMENT}.npy" not in archive.namelist():
+            raise Foreign
+        read = functools.partial(read_member, archive)
 
         def recorded(name: str, shape: tuple[int, ...]) -> Any:
             member = archive.getinfo(f"{name}.npy")

@@ -1,11 +1,11 @@
 """Reconstructions in files: whole as .nc or .npz, and for other programs as .csv or .graphml."""
 
+import functools
 import json
 import os
 import re
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -17,16 +17,26 @@ import symneuro
 from symneuro import reconstruction
 from symneuro.errors import SymneuroError, warn
 from symneuro.files import replacing
-from symneuro.io.formulas import UnknownKind
 from symneuro.io.headings import as_cell
-from symneuro.io.layout import NewerFormat, printable
+from symneuro.io.layout import printable
 from symneuro.io.shield import ShieldedFile
+from symneuro.io.stored import (
+    HDF,
+    RECONSTRUCTION_DOCUMENT,
+    Foreign,
+    UnknownKind,
+    as_path,
+    check_version,
+    loading,
+    read_member,
+    result_in,
+    signature_of,
+)
 from symneuro.io.values import Encoder, decode
 from symneuro.reconstruction.links import Selection, candidates, graph_of, select
 from symneuro.reconstruction.result import Reconstruction
 
 FORMAT_VERSION = 1
-_DOCUMENT = "symneuro_reconstruction"
 # A file holds one of these words, and never the name of anything to import.
 _KINDS = {
     "plain": "Reconstruction",
@@ -41,15 +51,11 @@ _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 Arrays = dict[str, NDArray[Any]]
 
 
-class _Foreign(Exception):
-    """A sound file that holds something else."""
-
-
 def save_reconstruction(
     result: Reconstruction, path: str | os.PathLike[str], selection: Selection | None = None
 ) -> None:
     """Write a file whole or not at all. The exports mark the links of `selection`."""
-    suffix = _as_path(path).suffix.lower()
+    suffix = as_path(path, "A reconstruction's file").suffix.lower()
     if suffix not in (".nc", ".npz", ".csv", ".graphml"):
         raise SymneuroError(
             f"Cannot tell which format {path} should have. End it with .nc, .npz, .csv or .graphml."
@@ -61,12 +67,6 @@ def save_reconstruction(
             _write_npz(*_taken_apart(result), result.nodes, scratch)
         else:
             (_write_csv if suffix == ".csv" else _write_graphml)(result, selection or select(result), scratch)
-
-
-def _as_path(path: object) -> Path:
-    if not isinstance(path, str | os.PathLike) or "\0" in os.fspath(path):
-        raise SymneuroError(f"A reconstruction's file needs a path such as 'network.nc', not {path!r:.80}.")
-    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path raises on an unknown user)
 
 
 def _taken_apart(result: Reconstruction) -> tuple[str, Arrays]:
@@ -100,7 +100,7 @@ def _write_npz(document: str, arrays: Arrays, nodes: tuple[str, ...], path: Path
     members: dict[str, Any] = {
         **arrays,
         "nodes": np.array(nodes),
-        _DOCUMENT: np.frombuffer(document.encode(), np.uint8),
+        RECONSTRUCTION_DOCUMENT: np.frombuffer(document.encode(), np.uint8),
     }
     with path.open("wb") as file:
         np.savez(file, **members)
@@ -118,7 +118,7 @@ def _write_netcdf(document: str, arrays: Arrays, nodes: tuple[str, ...], path: P
     dataset = xarray.Dataset(
         {name: (axes(name), values) for name, values in arrays.items()},
         {"receiver": names, "sender": names},
-        {_DOCUMENT: document},
+        {RECONSTRUCTION_DOCUMENT: document},
     )
     with ShieldedFile(path) as target, target.guard():
         dataset.to_netcdf(target, engine="h5netcdf", encoding={name: {"fletcher32": True} for name in arrays})
@@ -161,57 +161,23 @@ def load_reconstruction(path: str | os.PathLike[str]) -> Reconstruction:
     ...     load_reconstruction(pathlib.Path(folder, "network.npz")).nodes
     ('a', 'b')
     """
-    source = _as_path(path)
-    try:
-        with source.open("rb") as file:
-            signature = file.read(4)
-    except OSError as error:
-        raise SymneuroError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    try:
-        with _opened(source, signature) as (document, read):
-            return _put_together(json.loads(document), read)
-    except _Foreign:
-        cause = (
-            "it is not a saved reconstruction. Give a .nc or .npz file that `save` or `reconstruct -o` wrote"
-        )
-    except NewerFormat as version:
-        cause = f"it has format version {version}, and only up to {FORMAT_VERSION} is known. Upgrade symneuro"
-    except UnknownKind as kind:
-        cause = f"it holds {str(kind)!r:.80}, which this symneuro does not know. Upgrade symneuro"
-    except (MemoryError, Warning):
-        raise
-    except Exception as error:  # HDF5, zip, JSON and NumPy each report damage in ways of their own.
-        detail = str(error).rstrip(".")[:300] or type(error).__name__
-        cause = f"it is damaged or cut short ({detail}). Copy or save it again"
-    raise SymneuroError(f"Cannot read {path}: {cause}.")
+    with loading(path, "reconstruction") as source:
+        if result_in(source) is None:
+            raise Foreign
+        if signature_of(source) == HDF:
+            import h5py
 
-
-@contextmanager
-def _opened(path: Path, signature: bytes) -> Iterator[tuple[str | bytes, Callable[[str], NDArray[Any]]]]:
-    if signature == b"\x89HDF":
-        import h5py
-
-        with h5py.File(path, "r") as file:
-            if _DOCUMENT not in file.attrs:
-                raise _Foreign
-            yield file.attrs[_DOCUMENT], lambda name: file[name][...]
-    elif signature == b"PK\x03\x04":
-        with zipfile.ZipFile(path) as archive:
-
-            def read(name: str) -> NDArray[Any]:
-                with archive.open(f"{name}.npy") as member:
-                    return np.lib.format.read_array(member, allow_pickle=False)
-
-            if f"{_DOCUMENT}.npy" not in archive.namelist():
-                raise _Foreign
-            yield read(_DOCUMENT).tobytes(), read
-    else:
-        raise _Foreign
+            with h5py.File(source, "r") as file:
+                return _put_together(
+                    json.loads(file.attrs[RECONSTRUCTION_DOCUMENT]), lambda name: file[name][...]
+                )
+        with zipfile.ZipFile(source) as archive:
+            read = functools.partial(read_member, archive)
+            return _put_together(json.loads(read(RECONSTRUCTION_DOCUMENT).tobytes()), read)
 
 
 def _put_together(document: dict[str, Any], read: Callable[[str], NDArray[Any]]) -> Reconstruction:
-    if document["format_version"] > FORMAT_VERSION:
-        raise NewerFormat(document["format_version"])
+    check_version(document["format_version"], FORMAT_VERSION)
     if document["kind"] not in _KINDS:
         raise UnknownKind(document["kind"])
     kind: type[Reconstruction] = getattr(reconstruction, _KINDS[document["kind"]])

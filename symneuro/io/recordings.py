@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from symneuro.errors import SymneuroError, warn
+from symneuro.files import expanded
 from symneuro.io.reading import arrays, instruments, signal_tables, spike_tables
 from symneuro.io.reading.hints import Hints, option
-from symneuro.io.reading.text import ZIP
+from symneuro.io.stored import HDF, ZIP, damaged, mix_up, result_in, signature_of
 from symneuro.signals.adapters import Sweep, sweeps_of, timed
 from symneuro.signals.containers import (
     ANY_FLAW,
@@ -208,9 +209,7 @@ def _format_of(path: Path) -> str:
     """By the first bytes where they tell, and otherwise by the suffix."""
     if path.is_dir():
         return "folder"
-    with path.open("rb") as file:
-        start = file.read(8)
-    suffix = path.suffix.lower()
+    start, suffix = signature_of(path, 8), path.suffix.lower()
     if not start:
         raise SymneuroError("it is empty. Export or copy it again.")
     if suffix in (".pkl", ".pickle") or start[:2] in (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"):
@@ -219,19 +218,21 @@ def _format_of(path: Path) -> str:
         )
     if start.startswith(b"\xd0\xcf\x11\xe0") or suffix == ".ods":
         raise SymneuroError("it is a workbook in an old, encrypted or other format. Save it as xlsx or CSV.")
+    if cause := mix_up(path, "run", "recording"):
+        raise SymneuroError(f"{cause}.")
+    if result_in(path):
+        return "run"
     if start.startswith(ZIP):
         with zipfile.ZipFile(path) as archive:
             members = archive.namelist()
         if not any(member.startswith("xl/") or member.endswith(".npy") for member in members):
             raise SymneuroError("it is a zip archive. Unpack it, and give a file from it.")
-        return "run" if "symneuro/run.npy" in members else "numpy" if members[0].endswith(".npy") else "table"
-    if start.startswith(b"\x89HDF"):
+        return "numpy" if members[0].endswith(".npy") else "table"
+    if start.startswith(HDF):
         import h5py
 
         with h5py.File(path, "r") as content:
-            return (
-                "run" if "symneuro/run" in content else "nwb" if "nwb_version" in content.attrs else "netcdf"
-            )
+            return "nwb" if "nwb_version" in content.attrs else "netcdf"
     by_suffix = "neo" if suffix in instruments.NEO_READERS else _SUFFIXES.get(suffix, "table")
     return next((name for mark, name in _SIGNATURES.items() if start.startswith(mark)), by_suffix)
 
@@ -243,9 +244,8 @@ def _reading(path: object) -> Iterator[Path]:
         raise SymneuroError(
             f"A recording needs a path, not {path!r:.80}. For data, use as_signals or as_spike_trains."
         )
-    source = Path(os.path.expanduser(path))  # noqa: PTH111 (Path raises on an unknown user)
     try:
-        yield source
+        yield expanded(path)
     except SymneuroError as error:
         cause = str(error)
         if cause.startswith("Cannot read "):
@@ -257,8 +257,5 @@ def _reading(path: object) -> Iterator[Path]:
         ) from None
     except (MemoryError, Warning):
         raise
-    except Exception as error:  # Each format's library reports damage in ways of its own.
-        detail = str(error).rstrip(".")[:300] or type(error).__name__
-        raise SymneuroError(
-            f"Cannot read {path}: it is damaged or cut short ({detail}). Copy or export it again."
-        ) from error
+    except Exception as error:
+        raise damaged(path, error, "export") from error

@@ -9,12 +9,12 @@ from pathlib import Path
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError
 from symneuro.files import replacing
-from symneuro.io import layout, netcdf, npz, table
-from symneuro.io.formulas import UnknownKind
+from symneuro.io import netcdf, npz, table
+from symneuro.io.stored import HDF, ZIP, as_path, loading, signature_of
 from symneuro.simulation.run import Run
 
 _SAVERS = {".nc": netcdf.save, ".npz": npz.save, ".csv": table.save}
-_SIGNATURES = {b"\x89HDF": netcdf.load, b"PK\x03\x04": npz.load}
+_LOADERS = {HDF: netcdf.load, ZIP: npz.load}
 # A double takes about 17 digits, a point and a comma as text.
 _BYTES_A_NUMBER = {".nc": 8, ".npz": 8, ".csv": 19}
 
@@ -69,47 +69,12 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     >>> float(sn.simulate(run.model, duration=5, after=run).time[-1])
     15.0
     """
-    source = _absolute(path)
-    try:
-        with source.open("rb") as file:
-            signature = file.read(4)
-    except OSError as error:
-        raise SymneuroError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    try:
-        if not signature:
-            raise ValueError("it is empty")
-        return _SIGNATURES.get(signature, table.load)(source)
-    except layout.NotARun:
-        cause = "it is not a saved run. Give a .nc, .npz or .csv file that Run.save or simulate wrote"
-    except layout.NewerFormat as version:
-        cause = (
-            f"it has format version {version}, and this symneuro reads up to {layout.FORMAT_VERSION}. "
-            "Upgrade symneuro"
-        )
-    except UnknownKind as kind:
-        cause = f"it holds {str(kind)!r:.80}, which this symneuro does not know. Upgrade symneuro"
-    except (MemoryError, Warning):
-        raise
-    except Exception as error:  # HDF5, zip, JSON, NumPy and SymPy each report damage in ways of their own.
-        detail = str(error).rstrip(".")[:300] or type(error).__name__
-        raise SymneuroError(
-            f"Cannot read {path}: it is damaged or cut short ({detail}). Copy or save it again."
-        ) from error
-    raise SymneuroError(f"Cannot read {path}: {cause}.")
-
-
-def _as_path(path: object) -> Path:
-    if not isinstance(path, str | os.PathLike) or "\0" in os.fspath(path):
-        raise SymneuroError(f"A run's file needs a path such as 'run.nc', not {path!r:.80}.")
-    return Path(path)
-
-
-def _absolute(path: object) -> Path:
-    return Path(os.path.expanduser(_as_path(path))).absolute()  # noqa: PTH111 (Path raises on an unknown user)
+    with loading(path, "run") as source:
+        return _LOADERS.get(signature_of(source), table.load)(source)
 
 
 def _suffix(path: str | os.PathLike[str]) -> str:
-    suffix = _as_path(path).suffix.lower()
+    suffix = as_path(path, "A run's file").suffix.lower()
     if suffix not in _SAVERS:
         raise SymneuroError(f"Cannot tell which format {path} should have. End it with .nc, .npz or .csv.")
     return suffix

@@ -8,22 +8,64 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import xarray
 
 import symneuro
-from symneuro.errors import SymneuroError
-from symneuro.files import check_writable, replacing
+from symneuro.errors import SymneuroError, warn
+from symneuro.files import check_writable, expanded, replacing
 from symneuro.io.layout import Names, printable
 from symneuro.io.shield import ShieldedFile
 from symneuro.io.signatures import encoded, function_signature
+from symneuro.io.stored import SWEEP_VERSION, Foreign, check_version, loading, result_in
 from symneuro.simulation.sweep_design import Design
-from symneuro.simulation.sweep_table import NOT_RUN, Quantity, Table
+from symneuro.simulation.sweep_table import NOT_RUN, UNNAMED, Quantity, Table
 
 FORMAT_VERSION = 1
-_VERSION, _DOCUMENT = "symneuro_sweep_format_version", "symneuro_sweep"
+_DOCUMENT = "symneuro_sweep"
 _MOST_TIME_SPENT_SAVING = 0.1
 _ELSEWHERE = "The file is left as it was. Choose another name, or delete it."
+
+
+def load_sweep(path: str | os.PathLike[str]) -> xarray.DataArray | xarray.Dataset:
+    """Read the file of a sweep, as what `sweep` returned. Nothing in it is run as code.
+
+    The sweep may still be running. Points that it has not reached are NaN, with a warning.
+
+    >>> import pathlib, tempfile
+    >>> import symneuro as sn
+    >>> from symneuro.models import hodgkin_huxley
+    >>> count = lambda run: len(run.events["spike"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "counts.nc")
+    ...     _ = sn.sweep(hodgkin_huxley, {"I": [0, 10, 20]}, count, duration=100, output=path)
+    ...     sn.load_sweep(path).values
+    array([0., 7., 9.])
+    """
+    with loading(path, "sweep") as source:
+        stored, document = _read(source)
+        reasons = stored[document["failure"]]
+        result = stored.drop_encoding().rename(document["renamed"])
+        swept = [document["renamed"].get(name, name) for name in reasons.dims]
+        result.attrs = {"model": document["model"], "swept": swept}
+        if "seed" in stored.attrs:
+            result.attrs["seed"] = document["seed"]
+        if left := np.count_nonzero(reasons.values == NOT_RUN):
+            warn(f"{left:,} of the {reasons.size:,} points in {path} are not run yet, and are NaN for that.")
+        if any(entry["key"] != UNNAMED for entry in document["quantities"]):
+            return result
+        (values,) = result.data_vars.values()
+        return values.assign_attrs(result.attrs)
+
+
+def _read(path: Path) -> tuple[xarray.Dataset, dict[str, Any]]:
+    if result_in(path) is None:
+        raise Foreign
+    with h5py.File(path, "r") as file:
+        check_version(file.attrs[SWEEP_VERSION], FORMAT_VERSION)
+    stored = xarray.load_dataset(path, engine="h5netcdf", decode_times=False, phony_dims="sort")
+    return stored, dict(json.loads(stored.attrs[_DOCUMENT]))
 
 
 class SweepFile:
@@ -32,7 +74,7 @@ class SweepFile:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() != ".nc":
             raise SymneuroError(f"Cannot save a sweep as {path}. End the name with .nc.")
-        self._path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path raises on an unknown user)
+        self._path = expanded(path)
         self._stored: xarray.Dataset | None = None
         self._document: dict[str, Any] = {}
         if os.path.isfile(self._path):  # noqa: PTH113 (Path raises on long names)
@@ -47,17 +89,13 @@ class SweepFile:
 
     def _read(self) -> tuple[xarray.Dataset, dict[str, Any]]:
         try:
-            stored = xarray.load_dataset(self._path, engine="h5netcdf", decode_times=False, phony_dims="sort")
-            version, document = int(stored.attrs[_VERSION]), dict(json.loads(stored.attrs[_DOCUMENT]))
-        except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+            with loading(self._path, "sweep") as source:
+                return _read(source)
+        except SymneuroError as error:
+            cause = str(error).removeprefix(f"Cannot read {self._path}: ")
             raise SymneuroError(
-                f"{self._path} exists, and cannot be read as a sweep. {_ELSEWHERE}"
+                f"{self._path} exists, and cannot be read as a sweep: {cause} {_ELSEWHERE}"
             ) from error
-        if version > FORMAT_VERSION:
-            raise SymneuroError(
-                f"{self._path} has format {version}, which is newer. Upgrade symneuro to use it."
-            )
-        return stored, document
 
     def resume(self, design: Design, function: Callable[..., Any]) -> Table:
         """The points that the file holds, if it is this sweep's."""
@@ -95,7 +133,8 @@ class SweepFile:
         began = time.monotonic()
         dataset = self._dataset(table)
         with replacing(self._path) as scratch, ShieldedFile(scratch) as target, target.guard():
-            dataset.to_netcdf(target, engine="h5netcdf")
+            checksums = {name: {"fletcher32": True} for name, one in dataset.items() if one.ndim and one.size}
+            dataset.to_netcdf(target, engine="h5netcdf", encoding=checksums)
         # One slow save, such as the first with its imports, must not put off the next.
         seconds = time.monotonic() - began
         self._due = began + min(seconds, self._seconds) / _MOST_TIME_SPENT_SAVING
@@ -107,6 +146,9 @@ class SweepFile:
         wanted = list(dict.fromkeys(map(str, [*dataset.variables, *dataset.dims])))
         stored = _storable(wanted)
         document = {
+            "written_by": f"symneuro {symneuro.__version__}",
+            "model": design.model.name,
+            "renamed": {new: name for name, new in stored.items() if new != name},
             "identity": self._identity,
             # A function that keeps count of its calls is still the same one afterwards.
             "function": sorted({self._first_signature, function_signature(self._function)}),
@@ -125,7 +167,9 @@ class SweepFile:
         }
         if dataset.attrs.get("seed", 0) >= 2**63:
             dataset.attrs["seed"] = str(dataset.attrs["seed"])
-        return dataset.assign_attrs({_VERSION: np.int32(FORMAT_VERSION), _DOCUMENT: json.dumps(document)})
+        return dataset.assign_attrs(
+            {SWEEP_VERSION: np.int32(FORMAT_VERSION), _DOCUMENT: json.dumps(document)}
+        )
 
 
 def _storable(names: list[str]) -> dict[str, str]:

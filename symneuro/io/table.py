@@ -10,11 +10,12 @@ import numpy as np
 
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, warn
-from symneuro.io import headings, layout, samples
+from symneuro.io import headings, samples
 from symneuro.io.reading.hints import Hints
 from symneuro.io.reading.layout import head_of, layout_of, separator_of
 from symneuro.io.reading.tables import read_table
 from symneuro.io.reading.text import NotText, opened
+from symneuro.io.stored import Foreign
 from symneuro.io.values import storable_labels
 from symneuro.simulation.run import Run
 from symneuro.simulation.timing import Sampling
@@ -96,10 +97,10 @@ def load(path: Path) -> Run:
             # As written here, a table may be too short or too full of NaN to show its separator.
             separator = "," if head[0].split(",")[0] == "time" else separator_of(head, source)
             if head[0].split(separator)[0] != "time":
-                raise layout.NotARun
+                raise Foreign
             table = read_table(source, head, layout_of(head, separator, source, headed=True))
     except NotText:
-        raise layout.NotARun from None
+        raise Foreign from None
     titles = list(map(headings.from_cell, table.layout.headings or ()))
     while not titles[-1]:
         del titles[-1]

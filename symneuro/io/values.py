@@ -11,8 +11,9 @@ from sympy import Basic
 from symneuro.declaration.expressions import ByName
 from symneuro.declaration.topology import Topology
 from symneuro.errors import SymneuroError
-from symneuro.io.formulas import UnknownKind, from_tree, to_tree
+from symneuro.io.formulas import from_tree, to_tree
 from symneuro.io.records import RECORDS, field_of
+from symneuro.io.stored import UnknownKind
 
 _ARRAY_TYPES = {f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)} | {
     "bool",

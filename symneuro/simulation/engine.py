@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from symneuro.compiler.cache import with_machine_code
 from symneuro.declaration.network import Network, cell_of
 from symneuro.declaration.topology import Indices
 from symneuro.declaration.values import Reals
@@ -32,6 +31,7 @@ from symneuro.simulation import memory
 from symneuro.simulation.binding import Bound
 from symneuro.simulation.circuit import Circuit
 from symneuro.simulation.logs import Logs
+from symneuro.simulation.machine_code import with_machine_code
 from symneuro.simulation.run import Checkpoint
 from symneuro.simulation.scheme import Scheme
 from symneuro.simulation.tasks import shares

@@ -1,8 +1,9 @@
 """Arrays for kernels, and whether they fit."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 
@@ -42,10 +43,25 @@ def available_bytes() -> int:
     import psutil
 
     free: int = psutil.virtual_memory().available
-    # A container is killed at its own limit, whatever the host has.
-    for limit in ("memory.max", "memory/memory.limit_in_bytes"):
+    process = psutil.Process()
+    used = process.memory_info()
+    # A container or a cluster's job is killed at its own limit, whatever the host has.
+    for limit in _limits_of_groups():
         with suppress(OSError, ValueError):
-            free = min(
-                free, int(Path("/sys/fs/cgroup", limit).read_text()) - psutil.Process().memory_info().rss
-            )
-    return free
+            free = min(free, int(limit.read_text()) - used.rss)
+    if hasattr(psutil, "RLIMIT_AS") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+        free = min(free, cap - used.vms)
+    return max(free, 0)
+
+
+def _limits_of_groups() -> Iterator[Path]:
+    """The files that may limit this process's control group or one above it, in both layouts of Linux."""
+    groups = {PurePosixPath("/")}
+    with suppress(OSError, ValueError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers in ("", "memory"):
+                groups |= {PurePosixPath(group), *PurePosixPath(group).parents}
+    for one in groups:
+        yield Path(f"/sys/fs/cgroup{one}/memory.max")
+        yield Path(f"/sys/fs/cgroup/memory{one}/memory.limit_in_bytes")

@@ -49,7 +49,7 @@ def test_an_installed_copy_is_not_written_to(generated):
 
 
 def test_the_kernels_of_a_model_file_go_to_the_cache():
-    from symneuro.compiler.cache import cache_folder
+    from symneuro.files import cache_folder
 
     Path("cell.py").write_text("from symneuro.models import lorenz\nm = lorenz.derive('mine', add={'x': 1})")
     paths = [Path(kernel["path"]) for kernel in parsed("generate cell.py")["kernels"]]

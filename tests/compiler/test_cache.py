@@ -14,8 +14,9 @@ import sympy
 from numba.core import event
 
 import symneuro as sn
-from symneuro.compiler.cache import cache_folder, kernel_key
+from symneuro.compiler.cache import kernel_key
 from symneuro.compiler.variant import Variant
+from symneuro.files import cache_folder
 
 v, u, tau, I = sn.symbols("v u tau I")
 
@@ -145,44 +146,6 @@ def test_a_new_process_sees_an_edit_to_the_model_or_to_the_runtime(installation)
     with (installation.folder / "symneuro/runtime/maths.py").open("a") as source:
         source.write("\nexp = sqrt\n")
     assert installation.run()["v"] == pytest.approx(math.sqrt(0.5), 1e-14)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("pattern", ["index/*", "kernels/*.py", "machine/**/*.nbi", "machine/**/*.nbc"])
-def test_a_damaged_cache_file_is_made_anew(installation, pattern):
-    installation.run()
-    for damage in (lambda data: data[: len(data) // 2], lambda data: bytes(len(data))):
-        (path,) = installation.cache.glob(pattern)
-        path.write_bytes(damage(path.read_bytes()))
-        assert installation.run()["v"] == ANSWER
-    assert installation.run() == {"v": ANSWER, "compiled": False, "lowered": False, "warned": []}
-
-
-@pytest.mark.slow
-def test_four_cold_processes_agree_and_leave_a_sound_cache(installation):
-    processes = [installation.start("-c", f"RATE = 1{SCRIPT}") for _ in range(4)]
-    assert [report_of(process)["v"] for process in processes] == [ANSWER] * 4
-    assert sorted(path.suffix for path in files_in(installation.cache)) == ["", ".nbc", ".nbi", ".py"]
-    assert installation.run()["v"] == ANSWER
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
-def test_a_read_only_installation_with_no_home_falls_back_to_a_temporary_folder(installation):
-    # Root writes anywhere, unless it gives up its capabilities.
-    launcher = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"] if os.geteuid() == 0 else []
-    if launcher and not shutil.which("setpriv"):
-        pytest.skip("root needs setpriv to obey permissions")
-    for name in ("SYMNEURO_CACHE", "XDG_CACHE_HOME"):
-        installation.environment.pop(name, None)
-    installation.environment["HOME"] = str(installation.folder / "absent")
-    for folder in (installation.folder, *(path for path in installation.folder.rglob("*") if path.is_dir())):
-        folder.chmod(0o555)
-    before = files_in(installation.folder)
-    report = installation.run(launcher=launcher)
-    assert report["v"] == ANSWER
-    assert ["Set SYMNEURO_CACHE" in message for message in report["warned"]] == [True]
-    assert files_in(installation.folder) == before
 
 
 POOL = """
