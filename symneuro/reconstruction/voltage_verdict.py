@@ -19,7 +19,7 @@ _NOISE_MARGIN = 2.0
 _WORST_EXCESS, _DOUBTFUL_EXCESS = 0.1, 0.02
 _WORST_BLUR = 0.2
 _WORST_ERROR = 0.2  # Of a column or a time constant, as a share of it.
-_MANY_SILENT, _LOOSE_ERROR = 0.1, 0.03
+_MANY_LOST, _STRICT_ERROR = 0.1, 0.02
 _CHANCE_MARGIN = 2.5
 
 
@@ -70,10 +70,11 @@ def judged(estimate: Estimate, silent: Mask, named: Callable[[Mask], str]) -> Ve
     rows = described & timed
     spread, length = (np.linalg.norm(one[rows], axis=0) for one in (estimate.errors, estimate.weights))
     blurred = ~silent & ~((estimate.blurs < _WORST_BLUR) & (spread <= _WORST_ERROR * length))
-    # In a collapse many nodes saturate. Unlike true dead ends, they leave the others loosely determined.
-    many_silent = silent.sum() > max(_MANY_SILENT * len(silent), 2)
-    loose = ~silent & ~(spread <= _LOOSE_ERROR * length)
-    if 2 * (loose if many_silent else blurred).sum() >= (~silent).sum():
+    # In a collapse many nodes saturate, and the errors of the weak columns that are left come out too small.
+    collapsing = (silent | blurred).sum() > max(_MANY_LOST * len(silent), 2)
+    if collapsing:
+        blurred |= ~silent & ~(spread <= _STRICT_ERROR * length)
+    if 2 * blurred.sum() >= (~silent).sum():
         caution = (
             "The nodes' outputs cannot be told apart, so every weight is NaN. The network has collapsed to "
             "regular or synchronized activity, or the record is too short or too noisy. Give a longer record "
@@ -94,9 +95,9 @@ def judged(estimate: Estimate, silent: Mask, named: Callable[[Mask], str]) -> Ve
         & _exceeds_noise(estimate, _DOUBTFUL_EXCESS),
     }
     cautions = [message.format(named(nodes)) for message, nodes in causes.items() if nodes.any()]
-    if many_silent:
+    if collapsing:
         cautions.append(
-            "So many nodes are silent that the network may have partly collapsed. Weak columns may then be "
-            "much further off than their errors say. Give a record in which every node swings widely."
+            "So many columns are NaN that the network may have partly collapsed. The others may then be "
+            "further off than their errors say. Give a record in which every node swings widely."
         )
     return Verdict(rows, ~silent & ~blurred & rows.any(), cautions)

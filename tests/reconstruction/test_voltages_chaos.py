@@ -85,7 +85,7 @@ def test_a_network_with_frozen_nodes_is_called_collapsed(noise):
     with pytest.warns(SymneuroWarning) as caught:
         found = fitted(run.noisy(noise))
     assert any("collapsed" in str(one.message) for one in caught)
-    assert not found.score(run.weights).median_error > 0.02
+    assert not found.score(run.weights).max_error > 0.1
 
 
 def test_networks_that_are_not_chaotic_give_nothing():
