@@ -1,4 +1,9 @@
-"""The bundled models, by name: `from symneuro.models import hodgkin_huxley`."""
+"""The bundled models, by name.
+
+>>> from symneuro.models import hodgkin_huxley
+>>> hodgkin_huxley.states
+(V, m, h, n)
+"""
 
 import functools
 import os
@@ -13,6 +18,9 @@ from symneuro.files import bundled_folder
 
 def bundled_names() -> list[str]:
     return sorted(path.stem for path in bundled_folder("models").glob("*.py"))
+
+
+__all__ = bundled_names()
 
 
 def bundled_models() -> dict[str, Model]:

@@ -1,6 +1,7 @@
 """Read --couple: [KIND:]VARIABLE=STRENGTH[,OPTION=VALUE...]."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 from symneuro.cli.formulas import Draws, value_of
@@ -23,7 +24,9 @@ _CONTINUOUS = {"diffusive": Diffusive, "linear": Linear, "sine": Sine, "chemical
 _NAMING = ("to", "into", "on", "gate")
 
 
-def coupling_of(text: str, model: Model, draws: Draws | None = None) -> Connection:
+def coupling_of(
+    text: str, model: Model, draws: Draws | None = None, spelled: Callable[[str], str] = str
+) -> Connection:
     """One coupling between copies of a model.
 
     >>> from symneuro.models import izhikevich
@@ -32,7 +35,7 @@ def coupling_of(text: str, model: Model, draws: Draws | None = None) -> Connecti
     """
     head, _, tail = text.partition("=")
     kind, _, variable = (part.strip() for part in head.rpartition(":"))
-    kind = kind.lower() or "diffusive"
+    kind, variable = kind.lower() or "diffusive", spelled(variable)
     if kind not in _KINDS:
         raise SymneuroError(f"In --couple {text!r}: {unknown('kind of coupling', kind, _KINDS)}")
     allowed, example = _KINDS[kind]
@@ -46,10 +49,12 @@ def coupling_of(text: str, model: Model, draws: Draws | None = None) -> Connecti
     for name, _, value in (map(str.strip, part.partition("=")) for part in parts):
         if name not in allowed.split():
             raise SymneuroError(f"In {where}: {unknown('option', name, allowed.split())}")
-        if name == "amount" and value in (*model.equations.names, *model.observables.names):
-            options[name] = receiver(value)
+        if name == "amount" and spelled(value) in (*model.equations.names, *model.observables.names):
+            options[name] = receiver(spelled(value))
+        elif name in _NAMING:
+            options[name] = value if name == "on" else spelled(value)
         else:
-            options[name] = value if name in _NAMING else value_of(value, f"{where},{name}", draws)
+            options[name] = value_of(value, f"{where},{name}", draws)
     try:
         return _built(kind, variable, options, model)
     except SymneuroError as error:
@@ -70,9 +75,11 @@ def _split(text: str) -> list[str]:
 def _built(kind: str, variable: str, options: dict[str, Any], model: Model) -> Connection:
     if kind == "pulse":
         events = model.events.names
-        if "on" not in options and len(events) != 1:
-            choices = f"Choose one of {', '.join(events)} with on=." if events else f"{model.name} has none."
-            raise SymneuroError(f"A pulse is sent on an event. {choices}")
+        if not events:
+            fix = f'Add one with --event "spike={model.states[0]}>LEVEL".'
+            raise SymneuroError(f"A pulse is sent on an event. {model.name} has none. {fix}")
+        if "on" not in options and len(events) > 1:
+            raise SymneuroError(f"A pulse is sent on an event. Choose one of {', '.join(events)} with on=.")
         on = options.pop("on") if "on" in options else events[0]
         options["into" if variable in model.parameters else "to"] = variable
         return Pulse(on, **options)

@@ -49,14 +49,16 @@ class Draws:
         }
 
 
-def assignments(option: str, texts: Iterable[str], draws: Draws | None = None) -> dict[str, Any]:
+def assignments(
+    option: str, texts: Iterable[str], draws: Draws | None = None, spelled: Callable[[str], str] = str
+) -> dict[str, Any]:
     """The values of a repeatable NAME=VALUE option. Of two for one name, the last counts."""
     values = {}
     for text in texts:
         name, _, value = (part.strip() for part in text.partition("="))
         if not name or not value:
             raise SymneuroError(f"Cannot read {option} {text!r}. Write {option} NAME=VALUE, with no spaces.")
-        values[name] = value_of(value, f"{option} {name}", draws)
+        values[spelled(name)] = value_of(value, f"{option} {spelled(name)}", draws)
     return values
 
 

@@ -1,5 +1,7 @@
 """`symneuro generate`."""
 
+from dataclasses import replace
+
 import click
 
 from symneuro.cli.options import json_option, load
@@ -71,16 +73,12 @@ def _refresh(as_json: bool) -> None:
 
 def _locate(source: str, as_json: bool) -> None:
     from symneuro.compiler.cache import kernel
-    from symneuro.compiler.generated import default_variants
-    from symneuro.declaration.network import Network, cell_of
-    from symneuro.simulation.binding import bind
-    from symneuro.simulation.scheme import Scheme
+    from symneuro.simulation.simulate import planned_variant
 
     model = load(source)
-    variants = default_variants(cell_of(model))
-    if isinstance(model, Network):
-        bound = bind(model, regime=None, parameters=None, initial=None, shared_noise=None, seed=0, after=None)
-        variants = [bound.variant(Scheme(variants[0].method, variants[0].locates))]
+    variants = [planned_variant(model)]
+    if variants[0].layout == "cell":
+        variants.append(replace(variants[0], layout="tile"))
     kernels = [
         {"method": str(variant.method), "layout": variant.layout, "path": kernel(model, variant).__file__}
         for variant in variants

@@ -1,7 +1,7 @@
 """Read --network: a named shape, or a file of weights."""
 
-import csv
 import re
+import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,16 @@ import numpy as np
 from symneuro.declaration import topology
 from symneuro.declaration.topology import Topology
 from symneuro.errors import SymneuroError, suggestion
+from symneuro.io.reading.cells import Notation, is_missing, tidy
+from symneuro.io.reading.hints import Hints
+from symneuro.io.reading.layout import head_of, separator_of
+from symneuro.io.reading.text import opened
 
 _EXAMPLES = (
-    "Write pair, chain:10, ring:10, lattice:20x30, lattice:20x30,8,periodic, "
+    "Write pair, chain:10, ring:10, all:10, lattice:20x30, lattice:20x30,8,periodic, "
     "or the path of a .npy, .npz or .csv file of weights."
 )
-_SHAPES = ("pair", "chain", "ring", "lattice")
+_SHAPES = ("pair", "chain", "ring", "all", "lattice")
 _LATTICE_OPTIONS: dict[str, dict[str, Any]] = {
     "4": {"neighbors": 4},
     "8": {"neighbors": 8},
@@ -43,6 +47,8 @@ def graph_of(text: str) -> Topology:
             return topology.chain(size)
         case "ring", [size], []:
             return topology.ring(size)
+        case "all", [size], []:
+            return topology.all_to_all(size)
         case "lattice", [rows, columns], options if set(options) <= set(_LATTICE_OPTIONS):
             chosen = {key: value for word in options for key, value in _LATTICE_OPTIONS[word].items()}
             return topology.lattice(rows, columns, **chosen)
@@ -57,7 +63,7 @@ def _from_file(path: Path) -> Topology:
         raise SymneuroError(f"{path}: {error}") from None
     except OSError as error:
         raise SymneuroError(f"Cannot read {path}: {error.strerror or error}. Check the path.") from None
-    except (ValueError, KeyError, EOFError, csv.Error, zipfile.BadZipFile):
+    except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
         raise SymneuroError(
             f"{path} holds no matrix of numbers. Write it with numpy.save, scipy.sparse.save_npz or as CSV."
         ) from None
@@ -78,9 +84,9 @@ def _from_numpy(path: Path) -> Topology:
 
 
 def _from_csv(path: Path) -> Topology:
-    rows = _rows(path.read_bytes())
+    rows = _rows(path)
     labels = None
-    if rows and not all(map(_is_number, rows[0])):
+    if None in map(_number, rows[0]):
         labels, *rows = rows
         # A table with labelled rows too has a corner cell, and so one more column than it has rows.
         if len(labels) == len(rows) + 1:
@@ -88,39 +94,30 @@ def _from_csv(path: Path) -> Topology:
             if [row[0] for row in rows] != labels:
                 raise SymneuroError("Give the rows the labels of the columns, in the same order.")
             rows = [row[1:] for row in rows]
-    for number, row in enumerate(rows, 1):
+    weights = [list(map(_number, row)) for row in rows]
+    for number, (row, values) in enumerate(zip(rows, weights, strict=True), 1):
         if len(row) != len(rows[0]):
             raise SymneuroError(f"Row {number} has {len(row)} weights, and row 1 has {len(rows[0])}.")
-        if wrong := [cell for cell in row if not _is_number(cell)]:
-            raise SymneuroError(f"Row {number} holds {wrong[0]!r:.40}. Give numbers, with 0 for no edge.")
-    graph = topology.as_topology([[_number(cell) for cell in row] for row in rows])
+        if None in values:
+            wrong = row[values.index(None)]
+            raise SymneuroError(f"Row {number} holds {wrong!r:.40}. Give numbers, with 0 for no edge.")
+    graph = topology.as_topology(weights)
     return graph if labels is None else graph._labelled(labels)
 
 
-def _rows(content: bytes) -> list[list[str]]:
-    """The cells, with the encodings and separators of spreadsheets and of numpy.savetxt."""
-    try:
-        text = content.decode("utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252")
-    lines = [line for line in text.splitlines() if line.strip(" \t,;") and not line.startswith("#")]
-    separator = next((sign for sign in ";\t," if lines and sign in lines[0].rstrip()), None)
-    rows = (
-        csv.reader(lines, delimiter=separator, skipinitialspace=True) if separator else map(str.split, lines)
-    )
-    return [[cell.strip() for cell in row] for row in rows]
+def _rows(path: Path) -> list[list[str]]:
+    # A matrix has several columns, so 0,1 is two numbers.
+    with opened(path, Hints(decimal="point")) as source, warnings.catch_warnings():
+        # It names an option of recordings, and only the labels could be misread.
+        warnings.filterwarnings("ignore", ".* is not UTF-8")
+        lines = head_of(source)
+        separator = separator_of(lines, source)
+        lines += source.lines(source.block(-1))
+    return [list(map(tidy, line.split(separator))) for line in lines if line.has_content]
 
 
-def _number(cell: str) -> float:
-    return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
-
-
-def _is_number(cell: str) -> bool:
-    try:
-        _number(cell)
-    except ValueError:
-        return False
-    return True
+def _number(cell: str) -> float | None:
+    return None if is_missing(cell) else Notation().number(cell.replace(",", "."))
 
 
 _READERS = {".npy": _from_numpy, ".npz": _from_numpy, ".csv": _from_csv}

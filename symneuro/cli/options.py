@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -74,14 +74,30 @@ class Request:
     dt: float | None
     seed: int | None
 
+    @functools.cached_property
+    def loaded(self) -> Model | Network:
+        return load(self.model)
+
+    def spelled(self, name: str) -> str:
+        """A name as the model writes it. Those of an .ode file may be typed in any case, as in XPPAUT."""
+        from symneuro.declaration.network import cell_of
+        from symneuro.io.foreign.formats import ignores_case
+
+        if not ignores_case(Path(self.model)):
+            return name
+        cell = cell_of(self.loaded)
+        parts = (cell.equations, cell.parameters, cell.observables, cell.regimes)
+        known = [one for part in parts for one in part.names if one.lower() == name.lower()]
+        return known[0] if len(set(known)) == 1 else name
+
     def arguments(self, draws: Draws | None = None) -> dict[str, Any]:
         """The keyword arguments that the library's verbs have in common."""
         from symneuro.cli.formulas import assignments
 
         return {
-            "regime": self.regime,
-            "parameters": assignments("--set", self.parameters, draws),
-            "initial": assignments("--init", self.initial, draws),
+            "regime": self.regime and self.spelled(self.regime),
+            "parameters": assignments("--set", self.parameters, draws, self.spelled),
+            "initial": assignments("--init", self.initial, draws, self.spelled),
             "duration": self.duration,
             "transient": self.transient,
             "dt": self.dt,
@@ -109,22 +125,69 @@ def model_options(command: Callable[..., None]) -> Callable[..., None]:
         request = Request(**{field.name: given.pop(field.name) for field in fields(Request)})
         command(request, **given)
 
-    decorated: Callable[..., None] = gathered
-    for option in reversed(_MODEL_OPTIONS):
-        decorated = option(decorated)
-    return decorated
+    return _decorated(gathered, _MODEL_OPTIONS)
+
+
+_RUN_OPTIONS = [
+    click.option(
+        "--method",
+        metavar="NAME",
+        help="rk4, euler, heun, exponential_euler or split:v=2; or adaptive: taylor, runge_kutta or "
+        "rosenbrock.",
+    ),
+    click.option(
+        "--tolerance", type=float, metavar="ERROR", help="Adapt the step to this error, in place of --dt."
+    ),
+    click.option(
+        "--sample",
+        type=float,
+        metavar="TIME",
+        help="The time between samples. By default the model's, or else the step.",
+    ),
+    click.option(
+        "--event",
+        "events",
+        metavar="NAME=CONDITION",
+        multiple=True,
+        help='Mark the times at which a condition turns true, as in "spike=v>-20". Repeatable.',
+    ),
+    click.option(
+        "--network",
+        metavar="GRAPH",
+        help="pair, chain:N, ring:N, all:N, lattice:RxC[,8][,periodic], or a file.",
+    ),
+    click.option(
+        "--couple",
+        metavar="COUPLING",
+        multiple=True,
+        help="[KIND:]VARIABLE=STRENGTH[,OPTION=VALUE...], where KIND is diffusive (the default), linear, "
+        "sine, chemical or pulse. Repeatable.",
+    ),
+]
+
+
+def run_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options that `simulate` and `sweep` share."""
+    return _decorated(command, _RUN_OPTIONS)
+
+
+def _decorated(command: Callable[..., None], options: Sequence[Any]) -> Callable[..., None]:
+    for option in reversed(options):
+        command = option(command)
+    return command
 
 
 def assembled(
-    request: Request, network: str | None, couple: tuple[str, ...]
+    request: Request, network: str | None, couple: tuple[str, ...], events: tuple[str, ...] = ()
 ) -> tuple[Model | Network, Draws]:
     """The model, or the network that --network and --couple make of it, and the source of random values."""
     from symneuro.cli.couplings import coupling_of
+    from symneuro.cli.events import with_events
     from symneuro.cli.formulas import Draws
     from symneuro.cli.graphs import graph_of
     from symneuro.declaration.network import Network
 
-    model = load(request.model)
+    model = with_events(request.loaded, events, request.spelled)
     if isinstance(model, Network):
         if network is not None or couple:
             raise SymneuroError(
@@ -140,4 +203,5 @@ def assembled(
     if not couple:
         warn(f"The nodes do not act on each other. Add, for example, --couple {model.states[0]}=0.1.")
     draws = Draws(request.seed, graph.size)
-    return Network(model, graph, *(coupling_of(text, model, draws) for text in couple)), draws
+    couplings = (coupling_of(text, model, draws, request.spelled) for text in couple)
+    return Network(model, graph, *couplings), draws

@@ -16,6 +16,7 @@ from symneuro.cli.options import (
     names_in,
     output_file,
     plot_option,
+    run_options,
 )
 from symneuro.cli.output import print_blocks, print_json, save_plot, tell
 from symneuro.cli.program import INTERRUPTED
@@ -28,26 +29,8 @@ if TYPE_CHECKING:
 
 @click.command()
 @model_options
-@click.option(
-    "--method",
-    metavar="NAME",
-    help="rk4, euler, heun, exponential_euler or split:v=2; or adaptive: taylor, runge_kutta or rosenbrock.",
-)
-@click.option(
-    "--tolerance", type=float, metavar="ERROR", help="Adapt the step to this error, in place of --dt."
-)
-@click.option(
-    "--network", metavar="GRAPH", help="pair, chain:N, ring:N, lattice:RxC[,8][,periodic], or a file."
-)
-@click.option(
-    "--couple",
-    metavar="COUPLING",
-    multiple=True,
-    help="[KIND:]VARIABLE=STRENGTH[,OPTION=VALUE...], where KIND is diffusive (the default), linear, sine, "
-    "chemical or pulse. Repeatable.",
-)
+@run_options
 @click.option("--record", metavar="A,B", multiple=True, help="What to save and draw. By default, all states.")
-@click.option("--sample", type=float, metavar="TIME", help="The time between samples. By default, the step.")
 @click.option("--threads", type=int, default=1, metavar="N", help="The result does not depend on it.")
 @click.option(
     "-o",
@@ -62,6 +45,7 @@ def simulate(
     request: Request,
     method: str | None,
     tolerance: float | None,
+    events: tuple[str, ...],
     network: str | None,
     couple: tuple[str, ...],
     record: tuple[str, ...],
@@ -80,24 +64,21 @@ def simulate(
     Examples:
       symneuro simulate hodgkin_huxley --duration 100 --set I=0,10,20 -o run.csv
       symneuro simulate izhikevich --set "I=Step(10, start=300)" --plot run.png
+      symneuro simulate lorenz --event "loop=z>30"
       symneuro simulate hindmarsh_rose --network ring:10 --couple x=0.1 --init "x=uniform(-1, 1)"
     """
     import symneuro
     from symneuro.cli import summary
 
-    model, draws = assembled(request, network, couple)
-    arguments = request.arguments(draws)
-    if tolerance is not None:
-        arguments["tolerance"] = tolerance
-    recorded = _recorded(model, names_in(record), wanted=bool(output or plot))
+    model, draws = assembled(request, network, couple, events)
+    arguments = request.arguments(draws) | {"method": method, "tolerance": tolerance, "sample": sample}
+    recorded = _recorded(model, list(map(request.spelled, names_in(record))), wanted=bool(output or plot))
     with warnings.catch_warnings():
         # Its advice, on how to go on, is for Python.
         warnings.filterwarnings("ignore", "The run was interrupted")
-        run = symneuro.simulate(
-            model, method=method, sample=sample, record=recorded, threads=threads, output=output, **arguments
-        )
+        run = symneuro.simulate(model, record=recorded, threads=threads, output=output, **arguments)
     if run.interrupted:
-        tell(f"Interrupted at t = {run._sampling.end:g}.")
+        tell(f"Interrupted at t = {run.interval[1]:g}.")
     if output:
         tell(f"Wrote {output}")
     if plot and run._sampling.count:

@@ -25,8 +25,8 @@ def as_dict(run: Run, seed: int | None) -> dict[str, Any]:
     return {
         "model": run.model.name,
         "nodes": run.nodes,
-        "start": run._sampling.start,
-        "end": run._sampling.end,
+        "start": run.interval[0],
+        "end": run.interval[1],
         **{name: run.settings.get(name) for name in ("method", "dt", "tolerance")},
         "seed": seed,
         "interrupted": run.interrupted,
@@ -67,7 +67,7 @@ def _conditions(run: Run, seed: int | None) -> Iterator[str]:
         yield "one cell" if run.nodes is None else f"{len(run.nodes):,} uncoupled cells"
     if settings["regime"] is not None:
         yield f"regime {settings['regime']}"
-    yield f"t = {min(run._sampling.start, run._sampling.end):g} to {run._sampling.end:g}"
+    yield f"t = {run.interval[0]:g} to {run.interval[1]:g}"
     if settings.get("tolerance") is not None:
         yield f"{settings['method']}, tolerance {settings['tolerance']:g}"
     elif not isinstance(cell_of(run.model), Map):

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-import os
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -22,21 +19,14 @@ from symneuro.cli.options import (
     names_in,
     output_file,
     plot_option,
+    run_options,
 )
-from symneuro.cli.output import print_blocks, print_json, save_plot, table, tell
+from symneuro.cli.output import print_blocks, print_json, save_plot, tell
+from symneuro.cli.processes import worker_pool
 from symneuro.cli.program import INTERRUPTED
-from symneuro.errors import SymneuroError, unknown
+from symneuro.errors import SymneuroError
 
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
-    import xarray
-
-    from symneuro.declaration.model import Model
-    from symneuro.simulation.run import Run
-
-_OF_EVENTS, _OF_SAMPLES = ("rate", "count"), ("mean", "std", "min", "max")
-_MOST_VALUES, _MOST_ROWS = 10**7, 60
+_MOST_VALUES = 10**7
 
 
 @click.command()
@@ -52,16 +42,16 @@ _MOST_VALUES, _MOST_ROWS = 10**7, 60
     "--measure",
     metavar="KIND:NAME",
     multiple=True,
-    help="rate or count of an event; final of a state; mean, std, min or max of a variable. Repeatable. "
-    "By default, each event's rate and each state's final value.",
+    help="rate, count, bursts or burst_size of an event; final of a state; mean, std, min or max of a "
+    "variable. Repeatable. By default, each event's rate and each state's final value.",
 )
-@click.option("--method", metavar="NAME", help="As for simulate.")
 @click.option(
-    "--tolerance", type=float, metavar="ERROR", help="Adapt the step to this error, in place of --dt."
+    "--burst-gap",
+    type=float,
+    metavar="TIME",
+    help="The longest interval within a burst. By default it is found from each train's intervals.",
 )
-@click.option("--sample", type=float, metavar="TIME", help="The time between samples. By default, the step.")
-@click.option("--network", metavar="GRAPH", help="As for simulate.")
-@click.option("--couple", metavar="COUPLING", multiple=True, help="As for simulate.")
+@run_options
 @click.option(
     "--shared-noise", is_flag=True, help="All nodes get one noise. Noisy single cells run faster so."
 )
@@ -80,6 +70,8 @@ def sweep(
     request: Request,
     vary: tuple[str, ...],
     measure: tuple[str, ...],
+    burst_gap: float | None,
+    events: tuple[str, ...],
     network: str | None,
     couple: tuple[str, ...],
     workers: int | None,
@@ -96,31 +88,35 @@ def sweep(
     Examples:
       symneuro sweep hodgkin_huxley --vary I=0:20:41 --plot rates.png
       symneuro sweep izhikevich --vary I=0:20:100 --vary d=1:8:100 -o map.nc --scheduler tcp://HOST:8786
+      symneuro sweep cell.ode --vary I=0:9:10 --event "spike=v>-20" --measure bursts:spike,burst_size:spike
       symneuro sweep rulkov --network ring:8 --couple x=0 --vary diffusive.strength=0:0.1:11 --measure std:x
     """
     if workers and options["scheduler"] is not None:
         raise SymneuroError("--workers starts processes here, and --scheduler uses others. Leave one out.")
-    grid = _grid(vary)
-    if plot and sum(len(values) > 1 for values in grid.values()) > 2:
-        raise SymneuroError("--plot shows one or two axes. Vary fewer names, or save the sweep with -o.")
 
     import xarray
 
+    from symneuro.cli import sweep_summary
+    from symneuro.cli.measures import Measures
     from symneuro.declaration.network import cell_of
     from symneuro.io.sweeps import SweepFile
     from symneuro.simulation.sweep import sweep as run_sweep
     from symneuro.simulation.sweep_table import NOT_RUN
 
-    drawn_before = SweepFile(output).seed if output and request.seed is None else None
-    model, draws = assembled(
-        request if drawn_before is None else replace(request, seed=drawn_before), network, couple
-    )
-    arguments, measures = request.arguments(draws), Measures.of(cell_of(model), names_in(measure))
-    if "seed" in grid and draws.used and request.seed is None:
+    is_seeded = request.seed is not None
+    if output and not is_seeded:
+        request = replace(request, seed=SweepFile(output).seed)
+    grid = _grid(vary, request.spelled)
+    if plot and sum(len(values) > 1 for values in grid.values()) > 2:
+        raise SymneuroError("--plot shows one or two axes. Vary fewer names, or save the sweep with -o.")
+    model, draws = assembled(request, network, couple, events)
+    arguments = request.arguments(draws)
+    measures = Measures.of(cell_of(model), names_in(measure), burst_gap, request.spelled)
+    if "seed" in grid and draws.used and not is_seeded:
         raise SymneuroError("With --vary seed, random values need a seed of their own. Add --seed 0.")
-    if "seed" in grid and (draws.used or request.seed is None):
+    if "seed" in grid and (draws.used or not is_seeded):
         arguments["seed"] = None
-    with _pool(workers) as executor, warnings.catch_warnings():
+    with worker_pool(workers) as executor, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The sweep was interrupted")
         result = run_sweep(
             model,
@@ -148,18 +144,18 @@ def sweep(
         save_plot(sweeps.sweep(found), plot)
     seed = draws.seed if draws.used else found.attrs.get("seed")
     if as_json:
-        print_json(_as_dict(found, reasons, seed))
+        print_json(sweep_summary.as_dict(found, reasons, seed))
     else:
-        print_blocks(*_as_blocks(found, reasons, seed))
+        print_blocks(*sweep_summary.as_blocks(found, reasons, seed))
     if left:
         raise click.exceptions.Exit(INTERRUPTED)
 
 
-def _grid(texts: tuple[str, ...]) -> dict[str, Any]:
+def _grid(texts: tuple[str, ...], spelled: Callable[[str], str]) -> dict[str, Any]:
     grid = {}
     for text in texts:
         name, _, values = (part.strip() for part in text.partition("="))
-        if name in grid:
+        if (name := spelled(name)) in grid:
             raise SymneuroError(f"--vary {name} is given twice. Leave one out.")
         try:
             grid[name] = _values(values.replace("\N{MINUS SIGN}", "-"))
@@ -181,117 +177,3 @@ def _values(text: str) -> Any:
     if not (math.isfinite(stop - start) and count.is_integer() and fewest <= count <= _MOST_VALUES):
         raise ValueError
     return np.linspace(start, stop, int(count))
-
-
-@dataclass(frozen=True)
-class Measures:
-    """The function of a run that --measure asks for."""
-
-    wanted: tuple[tuple[str, str], ...]
-
-    @classmethod
-    def of(cls, cell: Model, texts: list[str]) -> Measures:
-        events, states = cell.events.names, cell.equations.names
-        known = dict.fromkeys(_OF_EVENTS, ("event", events)) | {"final": ("state", states)}
-        known |= dict.fromkeys(_OF_SAMPLES, ("variable", (*states, *cell.observables.names)))
-        wanted = []
-        for text in texts or [*(f"rate:{name}" for name in events), *(f"final:{name}" for name in states)]:
-            kind, colon, name = text.partition(":")
-            if not colon:
-                raise SymneuroError(
-                    f"Cannot read --measure {text!r}. Write KIND:NAME, as in max:{states[0]}."
-                )
-            if kind not in known:
-                raise unknown("kind of measure", kind, known)
-            if name not in known[kind][1]:
-                raise unknown(known[kind][0], name, known[kind][1])
-            wanted.append((kind, name))
-        return cls(tuple(dict.fromkeys(wanted)))
-
-    @property
-    def recorded(self) -> list[str]:
-        return [name for kind, name in self.wanted if kind in _OF_SAMPLES]
-
-    def __call__(self, run: Run) -> dict[str, Any]:
-        values = {f"{name}_{kind}": _measured(run, kind, name) for kind, name in self.wanted}
-        if run.nodes is None:
-            return values
-        import xarray
-
-        nodes = {"node": [one if isinstance(one, int) else str(one) for one in run.nodes]}
-        return {key: xarray.DataArray(value, nodes, ["node"]) for key, value in values.items()}
-
-
-def _measured(run: Run, kind: str, name: str) -> Any:
-    if kind == "final":
-        return run.final[name]
-    if kind in _OF_SAMPLES:
-        return getattr(run.arrays[name], kind)(axis=0)
-    count = len(run.events[name]) if run.nodes is None else run.events[name].counts
-    return count if kind == "count" else count / (run._sampling.end - run._sampling.start or math.nan)
-
-
-@contextmanager
-def _pool(workers: int | None) -> Iterator[Executor | None]:
-    if workers is None:
-        yield None
-        return
-    import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
-
-    others = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _serve) as pool:
-        try:
-            yield pool
-        finally:
-            # After an error or Ctrl-C, nobody waits for the batches that are still running.
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.terminate()
-
-
-def _serve() -> None:
-    """A worker leaves Ctrl-C to the command, and ends if that is killed."""
-    import multiprocessing
-    import signal
-    import threading
-
-    def follow() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=follow, daemon=True).start()
-
-
-def _as_dict(found: xarray.Dataset, reasons: Any, seed: int | None) -> dict[str, Any]:
-    axes = {name: found[name].values for name in found.attrs["swept"]}
-    points = itertools.product(*axes.values())
-    return {
-        "model": found.attrs["model"],
-        "axes": axes,
-        "nodes": found["node"].values if "node" in found.dims and "node" not in axes else None,
-        "values": {name: one.values for name, one in found.data_vars.items()},
-        "failures": [
-            {"point": dict(zip(axes, point, strict=True)), "reason": reason}
-            for point, reason in zip(points, reasons.flat, strict=True)
-            if reason
-        ],
-        "seed": seed,
-    }
-
-
-def _as_blocks(found: xarray.Dataset, reasons: Any, seed: int | None) -> list[str]:
-    import numpy as np
-
-    axes, size = found.attrs["swept"], reasons.size
-    shown = np.unique(np.linspace(0, size - 1, min(size, _MOST_ROWS)).round().astype(int))
-    indices = np.unravel_index(shown, reasons.shape)
-    columns = [found[name].values[index] for name, index in zip(axes, indices, strict=True)]
-    columns += [one.values.reshape(size, -1)[shown].mean(axis=1) for one in found.data_vars.values()]
-    notes = [f"Sweep of {found.attrs['model']}: {size:,} point{'s' * (size > 1)}"]
-    notes += [f"{len(shown)} of them are shown (all are in -o and --json)"] * (len(shown) < size)
-    notes += ["values are means over the nodes"] * (len(found.dims) > len(axes))
-    notes += [f"seed {seed}"] * (seed is not None)
-    rows = zip(*(column.tolist() for column in columns), strict=True)
-    return ["; ".join(notes), table([*axes, *map(str, found.data_vars)], rows)]

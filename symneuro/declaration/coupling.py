@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypedDict, Unpack
 
 import sympy
 from sympy import Expr, Symbol
@@ -24,6 +24,16 @@ from symneuro.errors import SymneuroError
 Name: TypeAlias = Symbol | str
 
 SENDER, RECEIVER = "sender.", "receiver."
+
+
+class _Options(TypedDict, total=False):
+    """What the named couplings pass on to `Coupling`."""
+
+    to: Name | None
+    into: Name | None
+    parameters: Mapping[Any, Any] | None
+    graph: Any
+    name: str | None
 
 
 def sender(quantity: Name | Expr) -> Any:
@@ -118,12 +128,12 @@ class Coupling(Connection):
     """
 
 
-def _aimed(state: Name, options: dict[str, Any]) -> dict[str, Any]:
-    return options if options.get("to") or options.get("into") else options | {"to": state}
+def _aimed(state: Name, options: _Options) -> _Options:
+    return options if options.get("to") or options.get("into") else {**options, "to": state}
 
 
-def _with_parameters(options: dict[str, Any], **own: object) -> dict[str, Any]:
-    return options | {"parameters": own | dict(entries(options.get("parameters"), "parameters"))}
+def _with_parameters(options: _Options, **own: object) -> _Options:
+    return {**options, "parameters": own | dict(entries(options.get("parameters"), "parameters"))}
 
 
 class Diffusive(Coupling):
@@ -134,7 +144,7 @@ class Diffusive(Coupling):
     >>> gap = Diffusive("V", strength=0.5, into="I")
     """
 
-    def __init__(self, state: Name, strength: Any = 1.0, **options: Any) -> None:
+    def __init__(self, state: Name, strength: Any = 1.0, **options: Unpack[_Options]) -> None:
         super().__init__(sender(state) - receiver(state), strength=strength, **_aimed(state, options))
 
 
@@ -144,7 +154,7 @@ class Linear(Coupling):
     >>> rates = Linear("x", into="I")
     """
 
-    def __init__(self, quantity: Name | Expr, strength: Any = 1.0, **options: Any) -> None:
+    def __init__(self, quantity: Name | Expr, strength: Any = 1.0, **options: Unpack[_Options]) -> None:
         super().__init__(sender(quantity), strength=strength, **_aimed(name_of(quantity), options))
 
 
@@ -154,7 +164,9 @@ class Sine(Coupling):
     >>> kuramoto = Sine("phi", strength=0.3)
     """
 
-    def __init__(self, phase: Name, strength: Any = 1.0, *, lag: Any = 0.0, **options: Any) -> None:
+    def __init__(
+        self, phase: Name, strength: Any = 1.0, *, lag: Any = 0.0, **options: Unpack[_Options]
+    ) -> None:
         expression = sympy.sin(sender(phase) - receiver(phase) - symbol("lag"))
         super().__init__(expression, strength=strength, **_aimed(phase, _with_parameters(options, lag=lag)))
 
@@ -177,7 +189,7 @@ class Chemical(Coupling):
         gate: Name | None = None,
         threshold: Any = None,
         slope: Any = None,
-        **options: Any,
+        **options: Unpack[_Options],
     ) -> None:
         if any((gate is None) == (value is None) for value in (threshold, slope)):
             raise SymneuroError("A Chemical coupling needs either a `gate`, or a `threshold` and a `slope`.")
@@ -210,12 +222,13 @@ class Pulse(Connection):
         self,
         on: str,
         *,
+        strength: Any = 1.0,
         amount: Formula = 1,
         delay: float = 0.0,
         duration: float | None = None,
-        **options: Any,
+        **options: Unpack[_Options],
     ) -> None:
-        super().__init__(amount, **options)
+        super().__init__(amount, strength=strength, **options)
         if self.into is not None and duration is None:
             raise SymneuroError(f"A pulse into {self.into!r} needs a `duration`. Only a state can jump.")
         if any(name_of(found).startswith(SENDER) for found in self.expression.free_symbols):

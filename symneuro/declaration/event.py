@@ -1,5 +1,6 @@
 """Thresholds, resets and refractory times."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -37,6 +38,11 @@ class Event:
     >>> from symneuro import symbols
     >>> v, u, c, d = symbols("v u c d")
     >>> spike = Event(when=v >= 30, reset={v: c, u: u + d}, refractory=2)
+
+    A symbol is known by its name, so a loaded model takes an event on a new symbol:
+
+    >>> from symneuro import load_model
+    >>> marked = load_model("lorenz").derive(events={"loop": Event(symbols("z") > 30)})
     """
 
     when: Boolean
@@ -75,12 +81,26 @@ class Event:
         return [self.when, *self.reset.values(), *([] if self.refractory is None else [self.refractory])]
 
 
+def how_to_mark_spikes(state: str) -> str:
+    """The fix for a model that has no event, for Python and for the command line."""
+    return (
+        f'Add one with model.derive(events={{"spike": sn.Event(sn.symbols("{state}") > LEVEL)}}), or with '
+        f'--event "spike={state}>LEVEL" where the model is run, for a LEVEL that every spike crosses.'
+    )
+
+
 def _listed(hold: object) -> list[object]:
     return list(hold) if isinstance(hold, Iterable) and not isinstance(hold, str) else [hold]
 
 
 def _check_condition(when: object) -> None:
     demand = f"An event's `when` must be an inequality such as v >= 30, not {when!r}."
+    if isinstance(when, str):
+        typed = re.sub(r"\b[^\W\d]\w*\b(?!\s*\()", r'sn.symbols("\g<0>")', when)
+        raise SymneuroError(
+            f"An event's `when` is the text {when!r:.80}. Write it with symbols, which also stand for those "
+            f"of a loaded model: sn.Event({typed:.200})."
+        )
     if isinstance(when, bool | BooleanAtom):
         raise SymneuroError(f"{demand} Python's == gives that, and so does a condition that cannot change.")
     if not isinstance(when, Boolean) or isinstance(when, Symbol) or not when.free_symbols:

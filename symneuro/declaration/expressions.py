@@ -56,7 +56,11 @@ def symbol(name: str) -> Symbol:
 
 
 t = symbol("t")
-"""Time. Any symbol named t that is neither a state nor a parameter means the same."""
+"""Time. Any symbol named t that is neither a state nor a parameter means the same.
+
+>>> 2 * t
+2*t
+"""
 
 
 class ByName(Mapping[Any, Value]):

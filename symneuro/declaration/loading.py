@@ -3,28 +3,38 @@
 import ast
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
 
-from symneuro.declaration.model import Model
-from symneuro.declaration.network import Network
+from symneuro.declaration.model import UNNAMED, Model
+from symneuro.declaration.network import Network, cell_of, with_cell
 from symneuro.errors import SymneuroError, unknown
 
 
 def read_model_file(path: Path, variable: str | None = None) -> Model | Network:
     """The model called `variable`; failing that, the one named like the file, or the only one made in it.
 
-    Where a file makes a network, its cells are only parts of that.
+    Where a file makes a network, its cells are only parts of that. A model with no name takes its
+    variable's, or the file's if the variable is just `model`.
     """
     namespace = _run(path)
     models = {name: value for name, value in namespace.items() if isinstance(value, Model | Network)}
+    chosen = _chosen(models, path, variable)
+    cell = cell_of(models[chosen])
+    if cell.name != UNNAMED:
+        return models[chosen]
+    name = next((name for name in (chosen, *models) if models[name] is cell), chosen)
+    return with_cell(models[chosen], cell.derive(path.stem if name == UNNAMED else name))
+
+
+def _chosen(models: Mapping[str, Model | Network], path: Path, variable: str | None) -> str:
     if variable is not None:
         if variable not in models:
             raise SymneuroError(f"{path}: {unknown('model', variable, models)}")
-        return models[variable]
+        return variable
     if not models:
         raise SymneuroError(f"{path} defines no model. Assign one to a variable: model = Flow(...).")
     # A file that derives a model also holds the parent that it imported.
@@ -32,12 +42,12 @@ def read_model_file(path: Path, variable: str | None = None) -> Model | Network:
     made = [name for name in models if name not in imported] or list(models)
     made = [name for name in made if isinstance(models[name], Network)] or made
     if path.stem in made:
-        return models[path.stem]
+        return path.stem
     if len({id(models[name]) for name in made}) > 1:
         raise SymneuroError(
             f"{path} defines several models: {', '.join(made)}. Choose one, as in {path}:{made[-1]}."
         )
-    return models[made[0]]
+    return made[0]
 
 
 def _run(path: Path) -> dict[str, object]:

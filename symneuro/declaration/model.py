@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, Self, TypedDict, Unpack
 
 from sympy import Expr, Symbol
 
@@ -11,14 +11,41 @@ from symneuro.declaration.event import Event
 from symneuro.declaration.expressions import ByName, Formula
 from symneuro.declaration.methods import Split
 from symneuro.declaration.validation import validated_fields
-from symneuro.errors import unknown
+from symneuro.errors import SymneuroError, unknown
 
+UNNAMED = "model"
 SUGGESTIONS = ("dt", "duration", "transient", "method", "tolerance", "sample")
+
+
+class _Changes(TypedDict, total=False):
+    equations: Mapping[Any, Formula | None]
+    initial: Mapping[Any, Formula | None]
+    parameters: Mapping[Any, Formula | None]
+    events: Mapping[str, Event | None]
+    regimes: Mapping[str, Mapping[Any, Formula] | None]
+    observables: Mapping[Any, Formula | None]
+    noise: Mapping[Any, Formula | None]
+    bounds: Mapping[Any, tuple[Formula | None, Formula | None] | None]
+    dt: float | None
+    duration: float | None
+    transient: float | None
+    method: str | Split | None
+    tolerance: float | None
+    sample: float | None
+    description: str
+    citation: str
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Model:
-    """What flows and maps share. Every mapping is read-only, and takes a symbol or its name as a key."""
+    """What flows and maps share. Make one with `Flow` or `Map`, whose arguments are its attributes.
+
+    Every mapping is read-only, and takes a symbol or its name as a key.
+
+    >>> from symneuro.models import izhikevich
+    >>> isinstance(izhikevich, Model), izhikevich.states, izhikevich.parameters["c"]
+    (True, (v, u), -65)
+    """
 
     name: str
     equations: ByName[Expr]
@@ -40,7 +67,7 @@ class Model:
 
     def __init__(
         self,
-        name: str = "model",
+        name: str = UNNAMED,
         *,
         equations: Mapping[Any, Formula],
         initial: Mapping[Any, Formula] | None = None,
@@ -60,6 +87,8 @@ class Model:
         citation: str = "",
     ) -> None:
         arguments = locals()
+        if type(self) is Model:
+            raise SymneuroError("A model is a Flow, in continuous time, or a Map. Make one of those.")
         given = {field.name: arguments[field.name] for field in fields(self)}
         for field, value in validated_fields(given, discrete=isinstance(self, Map)).items():
             object.__setattr__(self, field, value)
@@ -83,7 +112,7 @@ class Model:
         *,
         add: Mapping[Any, Formula] | None = None,
         substitute: Mapping[Any, Formula] | None = None,
-        **changes: Any,
+        **changes: Unpack[_Changes],
     ) -> Self:
         """A new model that differs from this one only as stated.
 

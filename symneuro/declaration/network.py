@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from symneuro.declaration.coupling import RECEIVER, SENDER, Connection, Coupling, Pulse
+from symneuro.declaration.event import how_to_mark_spikes
 from symneuro.declaration.expressions import ByName, entries, name_of
 from symneuro.declaration.inputs import Input, Nodes, checked_input, checked_numbers
 from symneuro.declaration.methods import Kind
@@ -114,6 +115,14 @@ def cell_of(model: Model | Network) -> Model:
     return model.model if isinstance(model, Network) else model
 
 
+def with_cell(model: Model | Network, cell: Model) -> Model | Network:
+    """The cell in place of a model, or on the nodes of a network."""
+    if isinstance(model, Model):
+        return cell
+    values: dict[str, Any] = {"parameters": model.parameters, "initial": model.initial}
+    return Network(cell, model.graph, *model.couplings.values(), **values)
+
+
 def kind_of(model: Model | Network) -> Kind:
     """What decides the methods that can serve it."""
     cell = cell_of(model)
@@ -174,6 +183,9 @@ def _check_names(coupling: Connection, model: Model) -> None:
         ("parameter", coupling.into, model.parameters.names),
         ("event", coupling.on if isinstance(coupling, Pulse) else None, model.events.names),
     ]
+    if isinstance(coupling, Pulse) and not model.events:
+        fix = how_to_mark_spikes(model.equations.names[0])
+        raise SymneuroError(f"A pulse is sent on an event, and {model.name} has none. {fix}")
     for kind, name, known in checks:
         if name is not None and name not in known:
             raise SymneuroError(f"In the coupling {coupling.name!r}: {unknown(kind, name, known)}")

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 Indices: TypeAlias = NDArray[np.int64]
 
 MOST_NODES = 2**31 - 2**20
+_MOST_JOINED_TO_ALL = 10_000
 _STEPS = {
     2: [(0, -1), (0, 1)],
     4: [(-1, 0), (0, -1), (0, 1), (1, 0)],
@@ -74,16 +75,22 @@ class Grid:
 class Topology:
     """A weighted, directed graph, as `lattice` and its kin return it.
 
-    `matrix` is dense or sparse, and is absent where every edge of `grid` has the weight 1.
+    Attributes:
+        size: The number of nodes.
+
+    >>> graph = ring(4)
+    >>> graph.size, graph.weights.toarray()[0]
+    (4, array([0., 1., 0., 1.]))
     """
 
     size: int
     _grid: Grid | None = None
-    _matrix: Any = None
+    _matrix: Any = None  # Dense or sparse. It is absent where every edge of the grid has the weight 1.
     _names: tuple[Hashable, ...] | None = None
 
     @property
     def labels(self) -> Sequence[Hashable]:
+        """The names of the nodes, or else their numbers."""
         return range(self.size) if self._names is None else self._names
 
     @functools.cached_property
@@ -200,11 +207,33 @@ def lattice(rows: int, columns: int, *, neighbors: int = 4, periodic: bool = Fal
     return _on_grid(rows, columns, int(neighbors), periodic=bool(periodic))
 
 
+def all_to_all(size: int) -> Topology:
+    """Each of up to 10,000 nodes drives every other with the weight 1, and none drives itself.
+
+    Nothing is divided by the number of nodes, so a mean field needs a strength like K / size.
+
+    >>> all_to_all(4).degrees
+    array([3., 3., 3., 3.])
+    """
+    if (size := _count(size)) > _MOST_JOINED_TO_ALL:
+        raise SymneuroError(
+            f"All to all, {size:,} nodes have {size * (size - 1):.2g} edges. "
+            f"Use at most {_MOST_JOINED_TO_ALL:,} nodes, or a sparse graph."
+        )
+    weights = np.ones((size, size))
+    np.fill_diagonal(weights, 0)
+    weights.flags.writeable = False
+    return Topology(size, _matrix=weights)
+
+
+def _count(nodes: object) -> int:
+    if not isinstance(nodes, Integral) or int(nodes) < 1:
+        raise SymneuroError(f"A number of nodes must be a whole number above 0, not {nodes!r}.")
+    return int(nodes)
+
+
 def _on_grid(rows: int, columns: int, neighbors: int, *, periodic: bool) -> Topology:
-    for count in (rows, columns):
-        if not isinstance(count, Integral) or count < 1:
-            raise SymneuroError(f"A number of nodes must be a whole number above 0, not {count!r}.")
-    grid = Grid(int(rows), int(columns), neighbors, periodic)
+    grid = Grid(_count(rows), _count(columns), neighbors, periodic)
     if grid.rows * grid.columns > MOST_NODES:
         raise SymneuroError(f"A network has at most {MOST_NODES:,} nodes, not {grid.rows * grid.columns:,}.")
     return Topology(grid.rows * grid.columns, grid)

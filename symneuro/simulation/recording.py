@@ -1,5 +1,6 @@
 """Where samples and events go while a run goes on."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -8,13 +9,15 @@ import numpy as np
 from symneuro.declaration.expressions import name_of
 from symneuro.declaration.model import Model
 from symneuro.declaration.values import Reals
-from symneuro.errors import unknown
+from symneuro.errors import unknown, warn
 from symneuro.runtime.job import Samples
 from symneuro.simulation.logs import Found
 from symneuro.simulation.memory import check_fits
 from symneuro.simulation.run import Trains
+from symneuro.simulation.timing import Timing
 
 _STREAMED_BLOCK = 2**21
+_MANY_BYTES, _MODEST_BYTES = 1e9, 1e8
 
 
 def recorded_names(model: Model, record: Any) -> list[str]:
@@ -27,6 +30,21 @@ def recorded_names(model: Model, record: Any) -> list[str]:
         if name not in known:
             raise unknown("variable", name, known)
     return names
+
+
+def warn_if_large(timing: Timing, columns: int, *, in_memory: bool) -> None:
+    """Sampling every step is a fine default for one cell, and seldom what is meant for many."""
+    if (size := 8 * timing.sampling.count * columns) <= _MANY_BYTES:
+        return
+    factor = 10 ** math.ceil(math.log10(size / _MODEST_BYTES))
+    coarser = f"Raise `sample` from {timing.sample:g}"
+    if factor < timing.sampling.count:
+        coarser += f" (at {factor * timing.sample:.12g} it is {size / factor / 1e6:.0f} MB)"
+    others = ", `record` fewer variables, or stream to a .nc file with `output`"
+    warn(
+        f"The run {'keeps' if in_memory else 'writes'} {size / 1e9:,.1f} GB of samples. "
+        f"{coarser}{others if in_memory else ', or `record` fewer variables'}."
+    )
 
 
 class Recording:

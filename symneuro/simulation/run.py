@@ -95,8 +95,14 @@ class Run:
         settings: Arguments with which `simulate(run.model, **run.settings)` repeats the run.
         nodes: The labels of the nodes, or None for a single cell.
         arrays: The recorded variables as arrays with time first. Those of a large file are read on demand.
-        events: The times of each event after the transient.
+        events: The times of each event after the transient. With several nodes, each is a sequence of
+            arrays, one a node, whose `counts` are their lengths.
         interrupted: Whether Ctrl-C cut the run short.
+
+    >>> import symneuro as sn
+    >>> run = sn.simulate(sn.models.hodgkin_huxley, duration=50, sample=1, parameters={"I": 10})
+    >>> run["V"].shape, run.interval, len(run.events["spike"])
+    ((51,), (0.0, 50.0), 4)
     """
 
     model: Model | Network
@@ -110,7 +116,13 @@ class Run:
 
     @functools.cached_property
     def time(self) -> Reals:
+        """The times of the samples."""
         return self._sampling.times()
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The (start, stop) of what was recorded: from the end of the transient to the end of the run."""
+        return min(self._sampling.start, self._sampling.end), self._sampling.end
 
     @property
     def final(self) -> Mapping[str, Any]:
@@ -164,7 +176,7 @@ class Run:
     def __repr__(self) -> str:
         parts = [
             "one cell" if self.nodes is None else f"{len(self.nodes)} nodes",
-            f"t = {self._sampling.start:g} to {self._sampling.end:g} by {self.settings['method']}",
+            f"t = {self.interval[0]:g} to {self.interval[1]:g} by {self.settings['method']}",
             f"{self._sampling.count} samples of {', '.join(self.arrays)}" if self.arrays else "no samples",
         ]
         title = "Interrupted run" if self.interrupted else "Run"

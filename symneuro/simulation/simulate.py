@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import Any
 
 from symneuro.compiler.cache import kernel
+from symneuro.compiler.variant import Variant
 from symneuro.declaration.expressions import name_of
 from symneuro.declaration.methods import ADAPTIVE, Split
 from symneuro.declaration.model import Model
@@ -17,7 +18,7 @@ from symneuro.errors import SymneuroError, warn
 from symneuro.simulation.binding import Bound, bind
 from symneuro.simulation.engine import Engine
 from symneuro.simulation.march import march
-from symneuro.simulation.recording import Recording, recorded_names
+from symneuro.simulation.recording import Recording, recorded_names, warn_if_large
 from symneuro.simulation.run import Checkpoint, Run
 from symneuro.simulation.scheme import Scheme, scheme_of, suggested_stepping
 from symneuro.simulation.stability import check_step
@@ -82,9 +83,7 @@ def simulate(
     >>> run["V"].dims, run.events["spike"].counts
     (('time', 'node'), array([0, 7, 9]))
     """
-    if not isinstance(model, Model | Network):
-        hint = f" Get it with symneuro.load_model({model!r})." if isinstance(model, str) else ""
-        raise SymneuroError(f"simulate needs a Flow, a Map or a Network, not {model!r:.80}.{hint}")
+    check_model(model, "simulate")
     if not isinstance(threads, Integral) or not 1 <= threads <= _MOST_THREADS:
         raise SymneuroError(f"threads must be a whole number from 1 to {_MOST_THREADS}, not {threads!r}.")
     arguments = locals()
@@ -101,6 +100,18 @@ def simulate(
         rows=plan.timing.sampling.count,
         nodes=plan.bound.size if plan.bound.nodes else None,
     )
+
+
+def check_model(model: object, verb: str) -> None:
+    if not isinstance(model, Model | Network):
+        hint = f" Get it with symneuro.load_model({model!r})." if isinstance(model, str) else ""
+        raise SymneuroError(f"{verb} needs a Flow, a Map or a Network, not {model!r:.80}.{hint}")
+
+
+def planned_variant(model: Model | Network) -> Variant:
+    """The kernel that a run with no settings takes."""
+    plan = _plan(model, dict.fromkeys(SETTINGS))
+    return plan.bound.variant(plan.scheme)
 
 
 def decided_settings(model: Model | Network, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -135,6 +146,7 @@ class _Plan:
     timing: Timing
     scheme: Scheme
     settings: dict[str, Any]
+    chose_sample: bool
 
     def carry_out(
         self, threads: int, progress: bool, write: Callable[[int, Reals], None] | None = None
@@ -143,6 +155,10 @@ class _Plan:
         recording = Recording(
             cell_of(bound.model), self.settings["record"], sampling.count, bound.size, write
         )
+        if write is None:
+            warn_if_large(self.timing, len(recording.names) * bound.size, in_memory=True)
+        elif not self.chose_sample:
+            warn_if_large(self.timing, len(recording.names) * bound.size, in_memory=False)
         module = kernel(bound.model, bound.variant(self.scheme))
         engine = Engine(bound, self.scheme, module, threads, self.settings["after"])
         end, finished = march(engine, self.timing, recording, progress=progress)
@@ -185,4 +201,4 @@ def _plan(model: Model | Network, settings: dict[str, Any]) -> _Plan:
         "shared_noise": bound.shared_noise,
     }
     check_step(bound, timing, scheme.method)
-    return _Plan(bound, timing, scheme, settings | decided | bound.given)
+    return _Plan(bound, timing, scheme, settings | decided | bound.given, settings["sample"] is not None)

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import os
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import nullcontext
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TypedDict, Unpack
 
 import numpy as np
 
+from symneuro.declaration.methods import Split
 from symneuro.declaration.model import Model
 from symneuro.declaration.network import Network
 from symneuro.errors import SymneuroError, unknown, warn
 from symneuro.simulation.progress import progress_bar
 from symneuro.simulation.run import Run
-from symneuro.simulation.simulate import SETTINGS
+from symneuro.simulation.simulate import check_model
 from symneuro.simulation.sweep_batch import LISTENER
 from symneuro.simulation.sweep_design import Design, design_of
 from symneuro.simulation.sweep_table import NOT_RUN, UNNAMED, Table
@@ -25,7 +26,24 @@ from symneuro.simulation.sweep_workers import checked_executor, connected, run_b
 if TYPE_CHECKING:
     import xarray
 
-_SETTINGS = [name for name in SETTINGS if name != "after"]
+
+class _Settings(TypedDict, total=False):
+    """The arguments of `simulate` that describe a run."""
+
+    duration: float | None
+    transient: float | None
+    dt: float | None
+    tolerance: float | None
+    method: str | Split | None
+    max_step: float | None
+    sample: float | None
+    record: Iterable[Any] | None
+    regime: str | None
+    parameters: Mapping[Any, Any] | None
+    initial: Mapping[Any, Any] | None
+    seed: int | None
+    shared_noise: float | Mapping[Any, float] | None
+    locate_events: bool | None
 
 
 class _File(Protocol):
@@ -42,7 +60,7 @@ def sweep(
     scheduler: str | None = None,
     output: str | os.PathLike[str] | None = None,
     progress: bool = True,
-    **settings: Any,
+    **settings: Unpack[_Settings],
 ) -> xarray.DataArray | xarray.Dataset:
     """Simulate every combination of the grid's values, and return the function of each run, labelled.
 
@@ -102,17 +120,15 @@ def sweep(
 
 
 def _check(model: object, grid: object, function: object, settings: Mapping[str, Any]) -> None:
-    if not isinstance(model, Model | Network):
-        hint = f" Get it with symneuro.load_model({model!r})." if isinstance(model, str) else ""
-        raise SymneuroError(f"sweep needs a Flow, a Map or a Network, not {model!r:.80}.{hint}")
+    check_model(model, "sweep")
     if not callable(function):
         hint = " The grid comes before the function." if callable(grid) else ""
         raise SymneuroError(
             f'sweep needs a function of a run, like lambda run: run["V"].max(), not {function!r:.60}.{hint}'
         )
     for name in settings:
-        if name not in _SETTINGS:
-            raise unknown("setting of a sweep", name, _SETTINGS)
+        if name not in _Settings.__annotations__:
+            raise unknown("setting of a sweep", name, _Settings.__annotations__)
 
 
 def _fill(

@@ -159,3 +159,13 @@ def test_any_coupling_is_made_or_is_refused_by_its_option(kind, head, options):
         assert "--couple" in str(error)
     else:
         assert coupling.name == (kind.strip(":") or "diffusive")
+
+
+def test_all_to_all():
+    np.testing.assert_array_equal(graph_of("all:50").weights.toarray(), 1 - np.eye(50))
+
+
+def test_a_long_table_of_weights_is_read_to_its_end():
+    weights = np.random.default_rng(0).normal(size=(70, 70))
+    np.savetxt("w.csv", weights, delimiter=",")
+    np.testing.assert_array_equal(graph_of("w.csv").weights.toarray(), weights)

@@ -48,7 +48,7 @@ def test_inequalities_may_be_joined_and_nested(when):
         ((u > 0) & sympy.Ne(v, 30), "An equality is never met"),
         (v - 30, r"must be an inequality such as v >= 30, not v - 30\.$"),
         (v, r"must be an inequality such as v >= 30, not v\.$"),
-        ("v >= 30", "not 'v >= 30'"),
+        ("v >= 30", "is the text 'v >= 30'"),
         (~v, "uses v as a condition"),
         (sympy.gamma(v) > 1, "uses gamma, which is not supported"),
     ],
@@ -84,3 +84,12 @@ def test_an_event_is_a_frozen_value():
     assert event != Event(v >= 30, reset)
     with pytest.raises(dataclasses.FrozenInstanceError):
         event.when = v >= 0
+
+
+@pytest.mark.parametrize("text", ["v>-20", "2e1*v - u >= 1.5"])
+def test_an_event_in_text_is_told_what_to_type(text):
+    with pytest.raises(sn.SymneuroError, match="is the text") as raised:
+        sn.Event(text)
+    typed = str(raised.value).partition("model: ")[2].removesuffix(".")
+    marked = sn.load_model("izhikevich").derive(events={"mark": eval(typed)})
+    assert marked.events["mark"].when == eval(text, {name: sn.symbols(name) for name in "vu"})

@@ -160,3 +160,18 @@ def test_a_bundled_model_is_found_by_name_or_gets_a_suggestion():
     assert "Unknown model 'hodgkin-huxley'. Did you mean 'hodgkin_huxley'?" in refusal("hodgkin-huxley")
     with pytest.raises(ImportError, match="Did you mean 'lorenz'"):
         from symneuro.models import lorentz  # noqa: F401
+
+
+@pytest.mark.parametrize(
+    ("assignments", "name"),
+    [
+        ("leaky = CELL", "leaky"),
+        ("model = CELL", "cell"),
+        ("leaky = CELL\nnet = Network(leaky, pair())", "leaky"),
+        ("net = Network(CELL, pair())", "net"),
+    ],
+)
+def test_a_model_with_no_name_takes_its_variables(saved, assignments, name):
+    cell = "Flow(equations={v: -v}, initial={v: 1})"
+    head = "from symneuro import Flow, Network, pair, symbols\nv = symbols('v')\n"
+    assert sn.load_model(saved(head + assignments.replace("CELL", cell))).name == name

@@ -94,3 +94,11 @@ def test_couplings_of_one_kind_get_different_names():
 def test_bad_input_is_refused_by_name(make, message):
     with pytest.raises(sn.SymneuroError, match=message):
         make()
+
+
+def test_all_to_all_joins_every_pair_and_no_node_to_itself():
+    assert sn.all_to_all(3).weights.toarray().tolist() == [[0, 1, 1], [1, 0, 1], [1, 1, 0]]
+    assert sn.all_to_all(1).weights.nnz == 0
+    for size, message in ((0, "above 0"), (2.5, "whole number"), (10**6, "at most 10,000")):
+        with pytest.raises(sn.SymneuroError, match=message):
+            sn.all_to_all(size)

@@ -157,3 +157,14 @@ def test_bad_input_is_refused_by_name(options, message):
 
 def test_times_in_single_precision_mean_their_decimals():
     assert sn.simulate(linear, 1, dt=np.float32(0.01), sample=0.1).settings["dt"] == 0.01
+
+
+def test_a_run_warns_before_it_keeps_or_writes_over_a_gigabyte(monkeypatch, tmp_path):
+    monkeypatch.setattr("symneuro.simulation.recording.check_fits", lambda *_: None)
+    cells = {"model": sn.load_model("lorenz"), "duration": 1000, "dt": 0.01, "initial": {"x": np.ones(500)}}
+    # The warning is an error here, so nothing runs.
+    with pytest.raises(sn.SymneuroWarning, match=r"keeps 1.2 GB.*from 0.01 \(at 1 it is 12 MB\).*`output`"):
+        sn.simulate(**cells)
+    with pytest.raises(sn.SymneuroWarning, match=r"writes 1\.2 GB"):
+        sn.simulate(**cells, output=tmp_path / "large.nc")
+    assert not list(tmp_path.iterdir())

@@ -7,7 +7,8 @@ import pytest
 import symneuro as sn
 from symneuro.cli.description import description
 from symneuro.io import write_declaration
-from symneuro.simulation.simulate import decided_settings
+from symneuro.simulation.simulate import SETTINGS, decided_settings
+from symneuro.simulation.sweep import _Settings
 
 x, k = sn.symbols("x k")
 DECAY = sn.Flow("decay", equations={x: -k * x}, initial={x: 1}, parameters={k: 1}, dt=0.1, duration=2)
@@ -77,3 +78,7 @@ def test_runs_sweeps_and_files_follow_them(tmp_path):
     assert sn.load_run(tmp_path / "run.nc").model == EULER
     ends = sn.sweep(STIFF.derive(dt=1), {"k": [1, 1e6]}, lambda run: run["x"][1])
     assert ends.values == pytest.approx([math.exp(-0.5), 0], abs=1e-8)
+
+
+def test_a_sweep_takes_every_setting_of_a_run():
+    assert set(_Settings.__annotations__) == set(SETTINGS) - {"after"}

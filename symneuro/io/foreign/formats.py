@@ -13,6 +13,10 @@ def is_foreign(path: Path) -> bool:
     return _suffix(path) in (".ode", *_MYOKIT_SUFFIXES)
 
 
+def ignores_case(path: Path) -> bool:
+    return _suffix(path) == ".ode"
+
+
 def import_model(path: Path) -> Imported:
     if _suffix(path) == ".ode":
         from symneuro.io.foreign.ode import read_ode
