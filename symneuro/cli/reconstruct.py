@@ -15,8 +15,8 @@ from symneuro.cli.recordings import Recording, _names, signal_options, spike_opt
 from symneuro.errors import SymneuroError, SymneuroWarning, warn
 
 if TYPE_CHECKING:
-    from symneuro.reconstruction.pair_analysis import CouplingFunctions
-    from symneuro.reconstruction.phases import PhaseReconstruction
+    from symneuro.reconstruction.pairs.analysis import CouplingFunctions
+    from symneuro.reconstruction.phases.network import PhaseReconstruction
     from symneuro.signals.containers import Flaw, Signals, SpikeTrains
 
 _FEWEST_SURROGATES = 99
@@ -56,7 +56,7 @@ def rates(recording: Recording, report: Report, **options: Any) -> None:
       symneuro reconstruct rates rates.csv --dt 0.05 -o network.nc --plot network.png
       symneuro reconstruct rates run.nc --truth run.nc
     """
-    from symneuro.reconstruction.rates import from_rates
+    from symneuro.reconstruction.rates.network import from_rates
 
     report.make(from_rates, _one_channel_a_node(recording, ["sweeps"]), options)
 
@@ -72,7 +72,7 @@ def voltages(recording: Recording, report: Report, **options: Any) -> None:
     Example:
       symneuro reconstruct voltages run.nc -o network.nc --plot network.png
     """
-    from symneuro.reconstruction.voltages import from_voltages
+    from symneuro.reconstruction.voltages.network import from_voltages
 
     report.make(from_voltages, _one_channel_a_node(recording, ["sweeps"]), options)
 
@@ -96,7 +96,7 @@ def spikes(
     Example:
       symneuro reconstruct spikes trains.csv --correct holm --plot network.png
     """
-    from symneuro.reconstruction.spikes import from_spikes
+    from symneuro.reconstruction.spikes.network import from_spikes
 
     report.make(from_spikes, recording.spike_trains(interval), options)
 
@@ -124,7 +124,7 @@ def correlogram(
       symneuro reconstruct correlogram sorted.npz --correct fdr -o links.csv
       symneuro reconstruct correlogram run.nc --time-unit ms
     """
-    from symneuro.reconstruction.correlograms import from_correlograms
+    from symneuro.reconstruction.correlograms.network import from_correlograms
 
     report.make(from_correlograms, recording.spike_trains(interval), options)
 
@@ -183,7 +183,7 @@ def phases(
       symneuro reconstruct phases rest.csv --rate 100 --columns ECG,RSP --events ECG --band RSP=0.1:0.6
       symneuro reconstruct phases run.nc --columns x --method triplet --correct fdr
     """
-    from symneuro.reconstruction.phases import from_phases
+    from symneuro.reconstruction.phases.network import from_phases
 
     shared = {name: value for name, value in recording.options.items() if name not in ("sweep", "time_axis")}
     times = Recording(recording.path, shared | {"event": event, "layout": layout})
@@ -198,7 +198,7 @@ def phases(
 
 
 def _of_pair(network: PhaseReconstruction, data: Any, **options: Any) -> CouplingFunctions:
-    from symneuro.reconstruction.pair_analysis import coupling_functions
+    from symneuro.reconstruction.pairs.analysis import coupling_functions
 
     # An index without a test misleads, so it gets one even if the table has none.
     options.update(method="fourier", surrogates=max(network.surrogates, _FEWEST_SURROGATES))

@@ -20,7 +20,7 @@ from symneuro.cli.recordings import Command
 from symneuro.errors import SymneuroError, warn
 
 if TYPE_CHECKING:
-    from symneuro.reconstruction.pair_analysis import CouplingFunctions
+    from symneuro.reconstruction.pairs.analysis import CouplingFunctions
     from symneuro.reconstruction.result import Reconstruction
     from symneuro.simulation.run import Run
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from symneuro.errors import SymneuroError, unknown
 from symneuro.plot.figures import WIDTH, axes_or_new, figure_of, new_figure, open_frame, plain
 from symneuro.plot.reconstruction import draw_graph, draw_matrix
-from symneuro.reconstruction.correlograms import CorrelogramReconstruction
+from symneuro.reconstruction.correlograms.network import CorrelogramReconstruction
 
 _MOST_PAIRS = 3
 _LEGEND = {"frameon": False, "fontsize": "small", "ncols": 3}

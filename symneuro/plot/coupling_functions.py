@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from symneuro.declaration.values import Reals
-    from symneuro.reconstruction.pair_function import CouplingFunction, WinfreeSplit
+    from symneuro.reconstruction.pairs.function import CouplingFunction, WinfreeSplit
 
 _TICKS = [0, math.pi, math.tau], ["0", "π", "2π"]
 _COLOURS = "RdBu_r"

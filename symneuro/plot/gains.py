@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from symneuro.reconstruction.rate_result import RateReconstruction
+    from symneuro.reconstruction.gains.result import RateReconstruction
 
 _MOST_NAMED = 10
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from symneuro.reconstruction.spikes import PulseReconstruction
+    from symneuro.reconstruction.spikes.network import PulseReconstruction
 
 _MOST_NAMED_CURVES = 10
 

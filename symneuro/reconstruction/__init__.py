@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING
 from symneuro.lazy import on_demand
 
 if TYPE_CHECKING:
-    from symneuro.reconstruction.correlograms import CorrelogramReconstruction, from_correlograms
+    from symneuro.reconstruction.correlograms.network import CorrelogramReconstruction, from_correlograms
+    from symneuro.reconstruction.gains.result import RateReconstruction
     from symneuro.reconstruction.links import Link
-    from symneuro.reconstruction.pair_analysis import CouplingFunctions, coupling_functions
-    from symneuro.reconstruction.pair_function import CouplingFunction, Similarity, WinfreeSplit
-    from symneuro.reconstruction.phases import PhaseReconstruction, from_phases
-    from symneuro.reconstruction.preparation import to_phases
-    from symneuro.reconstruction.rate_result import RateReconstruction
-    from symneuro.reconstruction.rates import from_rates
+    from symneuro.reconstruction.pairs.analysis import CouplingFunctions, coupling_functions
+    from symneuro.reconstruction.pairs.function import CouplingFunction, Similarity, WinfreeSplit
+    from symneuro.reconstruction.phases.network import PhaseReconstruction, from_phases
+    from symneuro.reconstruction.phases.preparation import to_phases
+    from symneuro.reconstruction.rates.network import from_rates
     from symneuro.reconstruction.result import Reconstruction
     from symneuro.reconstruction.scoring import Score
-    from symneuro.reconstruction.spikes import PulseReconstruction, from_spikes
-    from symneuro.reconstruction.voltages import from_voltages
+    from symneuro.reconstruction.spikes.network import PulseReconstruction, from_spikes
+    from symneuro.reconstruction.voltages.network import from_voltages
 
 __all__ = [
     "CorrelogramReconstruction",
@@ -40,18 +40,18 @@ __all__ = [
 ]
 
 _HOMES = {
-    "correlograms": ["CorrelogramReconstruction", "from_correlograms"],
+    "correlograms.network": ["CorrelogramReconstruction", "from_correlograms"],
     "links": ["Link"],
-    "pair_analysis": ["CouplingFunctions", "coupling_functions"],
-    "pair_function": ["CouplingFunction", "Similarity", "WinfreeSplit"],
-    "phases": ["PhaseReconstruction", "from_phases"],
-    "preparation": ["to_phases"],
-    "rate_result": ["RateReconstruction"],
-    "rates": ["from_rates"],
+    "pairs.analysis": ["CouplingFunctions", "coupling_functions"],
+    "pairs.function": ["CouplingFunction", "Similarity", "WinfreeSplit"],
+    "phases.network": ["PhaseReconstruction", "from_phases"],
+    "phases.preparation": ["to_phases"],
+    "gains.result": ["RateReconstruction"],
+    "rates.network": ["from_rates"],
     "result": ["Reconstruction"],
     "scoring": ["Score"],
-    "spikes": ["PulseReconstruction", "from_spikes"],
-    "voltages": ["from_voltages"],
+    "spikes.network": ["PulseReconstruction", "from_spikes"],
+    "voltages.network": ["from_voltages"],
 }
 
 if not TYPE_CHECKING:

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import symneuro as sn
 from symneuro.errors import SymneuroError, SymneuroWarning
-from symneuro.reconstruction import correlograms, from_correlograms
+from symneuro.reconstruction import from_correlograms
+from symneuro.reconstruction.correlograms import network as correlograms
 from symneuro.signals import as_spike_trains
 
 DATA = Path(__file__).parents[3] / "shared" / "data"

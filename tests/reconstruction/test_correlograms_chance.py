@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from symneuro.reconstruction import from_correlograms
-from symneuro.reconstruction.correlogram_search import lag_search
+from symneuro.reconstruction.correlograms.search import lag_search
 
 DURATION = 300
 

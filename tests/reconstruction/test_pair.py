@@ -9,7 +9,7 @@ from scipy.special import ive
 
 import symneuro as sn
 from symneuro.reconstruction import CouplingFunction, coupling_functions
-from symneuro.reconstruction.pair_direction import directionalities
+from symneuro.reconstruction.pairs.direction import directionalities
 from symneuro.signals import as_spike_trains
 
 TIME = np.arange(0, 1200, 0.1)

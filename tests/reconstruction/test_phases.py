@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from symneuro import SymneuroError, SymneuroWarning
 from symneuro.reconstruction import from_phases
-from symneuro.reconstruction.phase_additive import AdditiveModel
-from symneuro.reconstruction.phase_fourier import fit_series, harmonics_of, partial_norm
+from symneuro.reconstruction.phases.additive import AdditiveModel
+from symneuro.reconstruction.phases.fourier import fit_series, harmonics_of, partial_norm
 
 DT = 0.1
 TIME = np.arange(0, 500, DT)

@@ -15,9 +15,10 @@ from scipy import stats
 
 import symneuro as sn
 from symneuro.models import phase_oscillator, van_der_pol
-from symneuro.reconstruction import from_phases, phase_significance
-from symneuro.reconstruction.phase_fourier import fit_harmonics, harmonics_of, partial_norm, velocities_of
-from symneuro.reconstruction.preparation import prepared
+from symneuro.reconstruction import from_phases
+from symneuro.reconstruction.phases import significance
+from symneuro.reconstruction.phases.fourier import fit_harmonics, harmonics_of, partial_norm, velocities_of
+from symneuro.reconstruction.phases.preparation import prepared
 from symneuro.signals import as_spike_trains
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*close to synchronized")]
@@ -87,7 +88,7 @@ def ours(pair, random):
 
 
 def without_lag(pair, random):
-    with mock.patch.object(phase_significance, "lag_of", return_value=0):
+    with mock.patch.object(significance, "lag_of", return_value=0):
         return ours(pair, random)
 
 

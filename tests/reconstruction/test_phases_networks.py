@@ -10,8 +10,8 @@ import symneuro as sn
 from symneuro.io import read_signals
 from symneuro.models import phase_oscillator, van_der_pol
 from symneuro.reconstruction import from_phases, to_phases
-from symneuro.reconstruction.phase_fourier import fit_series
-from symneuro.reconstruction.phase_screening import locking_of
+from symneuro.reconstruction.phases.fourier import fit_series
+from symneuro.reconstruction.phases.screening import locking_of
 
 pytestmark = pytest.mark.slow
 

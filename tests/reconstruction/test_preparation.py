@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import symneuro as sn
 from symneuro.reconstruction import to_phases
-from symneuro.reconstruction.preparation import prepared
+from symneuro.reconstruction.phases.preparation import prepared
 from symneuro.signals import as_spike_trains
 
 TIME = np.arange(0, 400, 0.05)

@@ -13,7 +13,7 @@ from scipy.interpolate import BSpline
 from symneuro.errors import SymneuroError, SymneuroWarning
 from symneuro.io.reconstructions import load_reconstruction
 from symneuro.reconstruction import from_rates
-from symneuro.reconstruction.splines import clamped, knots_along, spline_basis, spline_values
+from symneuro.reconstruction.gains.splines import clamped, knots_along, spline_basis, spline_values
 from symneuro.signals import as_signals
 from symneuro.signals.adapters import Sweep
 
@@ -219,7 +219,7 @@ def test_prints_saves_and_draws(rates, method, tmp_path):
 @settings(max_examples=15, derandomize=True, deadline=None)
 @given(st.lists(st.floats(0.01, 3), min_size=1, max_size=12))
 def test_the_compiled_splines_are_scipys(gaps):
-    from symneuro.reconstruction.rate_kernels import gain_slopes, splines_at
+    from symneuro.reconstruction.rates.kernels import gain_slopes, splines_at
 
     random, knots = np.random.default_rng(0), clamped(np.cumsum([0.0, *gaps]))
     inputs = np.concatenate([random.uniform(-1, knots[-1] + 1, 50), knots])

@@ -18,9 +18,9 @@ from symneuro.errors import SymneuroError, SymneuroWarning
 from symneuro.io.reconstructions import load_reconstruction
 from symneuro.models import phase_oscillator
 from symneuro.reconstruction import from_spikes
-from symneuro.reconstruction.pulse_intervals import Intervals, Pulses
-from symneuro.reconstruction.pulse_iteration import Oscillator
-from symneuro.reconstruction.pulse_prediction import prediction_table, whitened
+from symneuro.reconstruction.spikes.intervals import Intervals, Pulses
+from symneuro.reconstruction.spikes.iteration import Oscillator
+from symneuro.reconstruction.spikes.prediction import prediction_table, whitened
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 CURVES = {

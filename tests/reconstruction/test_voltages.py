@@ -10,10 +10,10 @@ from scipy.special import expit
 
 from symneuro.errors import SymneuroError, SymneuroWarning
 from symneuro.reconstruction import from_voltages
-from symneuro.reconstruction.splines import clamped
-from symneuro.reconstruction.voltage_fit import Moments
-from symneuro.reconstruction.voltage_gains import Gains, _tamed
-from symneuro.reconstruction.voltage_kernel import average_splines
+from symneuro.reconstruction.gains.splines import clamped
+from symneuro.reconstruction.voltages.fit import Moments
+from symneuro.reconstruction.voltages.gains import Gains, _tamed
+from symneuro.reconstruction.voltages.kernels import average_splines
 from symneuro.signals import as_signals
 
 DT = 0.05

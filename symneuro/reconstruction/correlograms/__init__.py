@@ -1,0 +1,1 @@
+"""Links between irregular spike trains, from their cross-correlograms."""

@@ -1,0 +1,156 @@
+"""Signed links between irregular spike trains, from jitter-corrected cross-correlograms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symneuro.declaration.values import Reals
+from symneuro.errors import SymneuroError
+from symneuro.reconstruction.cautions import raised
+from symneuro.reconstruction.correlograms.lags import default_lags, lag_bins
+from symneuro.reconstruction.result import Reconstruction
+from symneuro.reconstruction.rows import in_parallel
+from symneuro.signals.adapters import is_run
+from symneuro.signals.containers import as_spike_trains
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_UNITS = 1000
+_MOST_SPIKES_AN_INTERVAL = 50
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CorrelogramReconstruction(Reconstruction):
+    """Links whose weights are the receiver's excess spikes for each spike of the sender.
+
+    Attributes:
+        delays: `delays[i, j]` is the mean lag of that excess. It means nothing where there is no link.
+        rates: Each unit's spikes in a unit of time.
+        lags: The shortest and the longest lag that were searched.
+        edges: Of the bins of the correlograms.
+        counts: `counts[i, j]` is the correlogram of the lags from the spikes of j to the next spike of i.
+        expected: Its mean under jitter.
+        time_unit: "s", "samples", or "" for the unit of a model or of bare numbers.
+
+    >>> sender, receiver = np.random.default_rng(0).uniform(0, 300, (2, 1500))
+    >>> found = from_correlograms([sender, np.append(receiver, sender[:300] + 0.0035)])
+    >>> print(f"{found.delays[1, 0]:.4f}", found.counts.shape)
+    0.0035 (2, 2, 24)
+    """
+
+    delays: Reals
+    rates: Reals
+    lags: Reals
+    edges: Reals
+    counts: NDArray[np.int32]
+    expected: Reals
+    time_unit: str
+
+    def _node_columns(self) -> dict[str, Reals]:
+        return {"rate": self.rates}
+
+    def plot(self) -> Figure:
+        """The matrix, the graph, and the correlograms of the clearest pairs."""
+        from symneuro.plot.correlograms import plot_correlograms
+
+        return plot_correlograms(self)
+
+    def plot_pair(self, sender: str | int, receiver: str | int, *, ax: Axes | None = None) -> Figure:
+        """The correlogram of two units, given by name or position, with what jitter expects of it."""
+        from symneuro.plot.correlograms import plot_correlogram
+
+        return plot_correlogram(self, sender, receiver, ax)
+
+
+def from_correlograms(
+    trains: Any,
+    *,
+    lags: tuple[float, float] | None = None,
+    jitter: float | None = None,
+    threads: int | None = None,
+    progress: bool = True,
+) -> CorrelogramReconstruction:
+    """Find excitatory and inhibitory links between irregularly firing units.
+
+    A link shows as more or fewer of the sender's spikes at some lag before the receiver's than there would be
+    if each were moved at random within its jitter interval. The p-values allow for the search over lags.
+
+    Args:
+        trains: Whatever `symneuro.signals.as_spike_trains` takes.
+        lags: The shortest and the longest time from a spike to its effect, in the unit of the trains. The
+            default, 1 to 10 ms, needs times in seconds.
+        jitter: How far a jitter interval reaches back from a spike of the receiver. Rates must change little
+            in this time. From 1.5 to 5 times the longest lag, and by default 2.5 times.
+        threads: How many receivers to work on at once. By default, one on each core.
+        progress: Whether long work shows a bar.
+
+    >>> sender, receiver = np.random.default_rng(0).uniform(0, 300, (2, 1500))
+    >>> found = from_correlograms([sender, np.append(receiver, sender[:300] + 0.0035)])
+    >>> print(found.weights[1, 0].round(1), found.p_values[1, 0] < 1e-9, found.p_values[0, 1] < 0.01)
+    0.2 True False
+    """
+    # These load numba and SciPy, which a saved result does not need.
+    from symneuro.reconstruction.correlograms.counts import pooled_spikes, tally_before
+    from symneuro.reconstruction.correlograms.doubts import FEWEST_SPIKES, doubtful_links
+    from symneuro.reconstruction.correlograms.links import IncomingLinks, incoming_links
+    from symneuro.reconstruction.correlograms.search import lag_search
+
+    simulated, trains = is_run(trains), as_spike_trains(trains)
+    if not 2 <= len(trains) <= _MOST_UNITS:
+        raise SymneuroError(
+            f"Correlograms need from 2 to {_MOST_UNITS} spike trains, not {len(trains)}. "
+            + ("Give one for each unit." if len(trains) < 2 else "Choose some with --columns (select).")
+        )
+    times = [train - trains.start for train in trains]
+    active = [train for train in times if len(train) >= FEWEST_SPIKES]
+    lags = default_lags(trains, active, simulated=simulated) if lags is None else lags
+    bins = lag_bins(lags, jitter, np.sort(np.concatenate(times)))
+    _refuse_crowding(active, bins.edges[-1])
+    pool, search = pooled_spikes(times, bins), lag_search(bins.searched, bins.count)
+
+    def into(receiver: Reals) -> IncomingLinks:
+        return incoming_links(tally_before(receiver, pool, bins), pool.followers, bins, search)
+
+    rows = in_parallel(into, times, "Correlograms", threads=threads, progress=progress)
+    unknown, cautions = doubtful_links(trains, rows, bins)
+
+    def matrix(entries: list[Reals], diagonal: float = np.nan) -> Reals:
+        values = np.where(unknown, np.nan, entries)
+        np.fill_diagonal(values, diagonal)
+        return values
+
+    return CorrelogramReconstruction(
+        nodes=trains.names,
+        weights=matrix([row.weights for row in rows], 0),
+        method="correlograms, interval jitter",
+        free_scale="none",
+        signed=True,
+        self_links=False,
+        errors=matrix([row.errors for row in rows]),
+        p_values=matrix([row.p_values for row in rows]),
+        cautions=raised(cautions),
+        delays=matrix([row.delays for row in rows]),
+        rates=trains.counts / (trains.stop - trains.start or np.nan),
+        lags=bins.edges[[0, bins.searched]],
+        edges=bins.edges,
+        counts=np.array([row.counts for row in rows], dtype=np.int32),
+        expected=np.array([row.expected for row in rows]),
+        time_unit=trains.time_unit,
+    )
+
+
+def _refuse_crowding(trains: list[Reals], jitter: float) -> None:
+    """Lags in the wrong unit put whole trains in an interval, whose pairs would take very long to count."""
+    most = _MOST_SPIKES_AN_INTERVAL
+    spans = [np.median(train[most:] - train[:-most]) for train in trains if len(train) > most]
+    if min(spans, default=np.inf) < jitter:
+        raise SymneuroError(
+            f"A unit fires over {most} times in a jitter interval of {jitter:.2g}. "
+            "Give shorter lags with --lags (lags=), in the unit of the spike times."
+        )

@@ -1,0 +1,1 @@
+"""What the fits to rates and to voltages share: both find a gain function for each node."""

@@ -1,0 +1,1 @@
+"""A network of oscillators from their phases."""

@@ -1,0 +1,142 @@
+"""Partial norms of a whole network, by pairs, by triplets or from one additive fit for each node."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from itertools import combinations, permutations
+from typing import TypeVar
+
+import numpy as np
+
+from symneuro.declaration.values import Reals
+from symneuro.reconstruction.phases.additive import AdditiveModel
+from symneuro.reconstruction.phases.fourier import (
+    constant_term,
+    fit_harmonics,
+    harmonics_of,
+    partial_norm,
+    velocities_of,
+)
+from symneuro.reconstruction.phases.screening import cycles_of, locking_of
+from symneuro.reconstruction.phases.significance import draw, link_p_values
+from symneuro.reconstruction.rows import in_parallel
+
+Task = TypeVar("Task")
+
+# Beyond this, uneven cover of the torus makes a coefficient ten times less certain.
+_MOST_INFLATION = 100
+
+
+class NetworkFit:
+    """One record of phases, and the matrices that one of the three methods fills. The rest stays NaN.
+
+    Attributes:
+        uncovered: The links that no locking of a pair explains, and yet the samples do not determine.
+    """
+
+    def __init__(
+        self,
+        phases: Reals,
+        dt: float,
+        order: int,
+        *,
+        surrogates: int,
+        random: np.random.Generator,
+        threads: int | None,
+        progress: bool,
+    ) -> None:
+        phases, velocities = velocities_of(phases, dt)
+        self.count = count = phases.shape[1]
+        self.locking = locking_of(phases, order)
+        self.weights, self.p_values = np.full((2, count, count), np.nan)
+        self.frequencies = np.full(count, np.nan)
+        self._harmonics, self._velocities = (
+            harmonics_of(phases, 2 * order),
+            np.ascontiguousarray(velocities.T),
+        )
+        self._cycles = cycles_of(phases)
+        self._draws = draw(surrogates, len(phases), random) if surrogates else None
+        self._threads, self._progress = threads, progress
+        self._explained = np.full(count, -np.inf)
+        self._hidden = self.locking.locked | self.locking.twins.any(axis=0) | np.eye(count, dtype=bool)
+        self.uncovered = ~self._hidden
+
+    def run(self, method: str) -> None:
+        {"pairwise": self._by_pairs, "triplet": self._by_triplets, "additive": self._by_nodes}[method]()
+        self.weights[self._hidden] = np.nan
+        self.p_values[np.isnan(self.weights)] = np.nan
+        self.uncovered &= np.isnan(self.weights)
+        self.frequencies[self.locking.locked.any(axis=1) | self.uncovered.any(axis=1)] = np.nan
+
+    def _each(self, work: Callable[[Task], None], tasks: Sequence[Task], title: str) -> None:
+        in_parallel(work, tasks, title, threads=self._threads, progress=self._progress)
+
+    def _by_nodes(self) -> None:
+        def fit(receiver: int) -> None:
+            self.frequencies[receiver] = self._fit(receiver, self.locking.senders(receiver))[1]
+
+        self._each(fit, range(self.count), "Nodes")
+
+    def _by_pairs(self) -> None:
+        def fit(receiver: int) -> None:
+            for sender in self.locking.senders(receiver):
+                self._offer(receiver, *self._fit(receiver, [sender]))
+
+        self._each(fit, range(self.count), "Nodes")
+
+    def _fit(self, receiver: int, senders: list[int]) -> tuple[float, float]:
+        """Fill in these links. Returns the variance that they explain, and the constant term."""
+        if not senders:
+            return 0.0, np.nan
+        model = AdditiveModel(self._harmonics, receiver, senders)
+        coefficients = model.fitted(self._velocities[receiver])
+        norms = np.where(model.inflations() <= _MOST_INFLATION, model.norms(coefficients), np.nan)
+        self.weights[receiver, senders] = norms
+        self._test(model, receiver, senders)
+        return float(norms @ norms), float(coefficients[0, 0])
+
+    def _test(self, model: AdditiveModel, receiver: int, senders: list[int]) -> None:
+        if self._draws is not None:
+            velocity, cycles = self._velocities[receiver], self._cycles[receiver]
+            self.p_values[receiver, senders] = link_p_values(
+                model, velocity, cycles, self._draws, len(senders)
+            )
+
+    def _offer(self, receiver: int, explained: float, frequency: float) -> None:
+        """The natural frequency comes from the fit that holds the strongest inputs."""
+        if explained > self._explained[receiver]:
+            self._explained[receiver], self.frequencies[receiver] = explained, frequency
+
+    def _by_triplets(self) -> None:
+        locked = self.locking.locked
+        free = [trio for trio in combinations(range(self.count), 3) if not locked[np.ix_(trio, trio)].any()]
+        fits = in_parallel(self._triplet, free, "Triplets", threads=self._threads, progress=self._progress)
+        thirds = np.full(self.weights.shape, -1)
+        lonely = ~self._hidden
+        for trio, (norms, constants) in zip(free, fits, strict=True):
+            for a, b, c in permutations(range(3)):
+                link = trio[a], trio[b]
+                lonely[link] = False
+                if norms[a, b] < np.nan_to_num(self.weights[link], nan=np.inf):
+                    self.weights[link], thirds[link] = norms[a, b], trio[c]
+                self._offer(trio[a], norms[a] @ norms[a], constants[a])
+        # Where every third node is locked to one of the two, the pair's own phases say all there is.
+        for receiver, sender in np.argwhere(lonely).tolist():
+            self._offer(receiver, *self._fit(receiver, [sender]))
+
+        def test(link: list[int]) -> None:
+            receiver, sender = link
+            model = AdditiveModel(self._harmonics, receiver, [sender, thirds[receiver, sender]])
+            self._test(model, receiver, [sender])
+
+        if self._draws is not None:
+            self._each(test, np.argwhere((thirds >= 0) & ~self._hidden).tolist(), "Tests")
+
+    def _triplet(self, trio: tuple[int, int, int]) -> tuple[Reals, Reals]:
+        fit = fit_harmonics([self._harmonics[node] for node in trio], self._velocities[list(trio)])
+        if not fit.inflation <= _MOST_INFLATION:
+            return np.full((3, 3), np.nan), np.full(3, np.nan)
+        norms = np.zeros((3, 3))
+        for receiver, sender in permutations(range(3), 2):
+            norms[receiver, sender] = partial_norm(fit.coefficients[receiver], receiver, sender)
+        return norms, np.array([constant_term(table) for table in fit.coefficients])

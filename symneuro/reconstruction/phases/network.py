@@ -1,0 +1,245 @@
+"""A network of oscillators from their phases."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self, Unpack
+
+import numpy as np
+
+from symneuro.declaration.values import Reals
+from symneuro.errors import SymneuroError, unknown
+from symneuro.reconstruction.cautions import raised
+from symneuro.reconstruction.links import LEVEL, Selection, select
+from symneuro.reconstruction.phases.fits import NetworkFit
+from symneuro.reconstruction.phases.fourier import thinned
+from symneuro.reconstruction.phases.preparation import Bands, Events, prepared
+from symneuro.reconstruction.phases.screening import cycles_of, fewest_cycles
+from symneuro.reconstruction.result import Reconstruction
+from symneuro.reconstruction.summary import described
+from symneuro.signals.arguments import Seed, Source, generator, quoted, whole_number
+from symneuro.signals.containers import Signals
+
+_METHODS = ("additive", "triplet", "pairwise")
+_MOST_ORDER, _MOST_NODES, _MOST_SURROGATES = 20, 200, 1_000_000
+_MOST_TERMS, _MOST_TRIPLETS, _MOST_HARMONICS = 4000, 10_000, 100_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PhaseReconstruction(Reconstruction):
+    """A network of oscillators. A weight is a partial norm, in radians per unit of time.
+
+    Attributes:
+        frequencies: The natural frequency of each node, in radians per unit of time.
+        locking: The largest n:m locking index of each pair, from 0 to 1.
+        order: The highest harmonic of each phase in the series.
+        surrogates: Their number. No p-value is below 1 / (surrogates + 1).
+    """
+
+    frequencies: Reals
+    locking: Reals
+    order: int
+    surrogates: int
+
+    def corrected(self, correction: str) -> Self:
+        """As for any reconstruction. It warns if a link is lost only because the surrogates are too few."""
+        result = super().corrected(correction)
+        raised(result._shortage(LEVEL, None))
+        return result
+
+    def __repr__(self) -> str:
+        return described(replace(self, cautions=(*self.cautions, *self._shortage(LEVEL, None))))
+
+    def _node_columns(self) -> dict[str, Reals]:
+        return {"frequency": self.frequencies}
+
+    def _selection(self, level: float, threshold: float | None, correction: str | None) -> Selection:
+        selection = super()._selection(level, threshold, correction)
+        raised(self._shortage(level, correction))
+        return selection
+
+    def _shortage(self, level: float, correction: str | None) -> list[str]:
+        """A caution if not even the smallest p-value that the surrogates allow would make a link."""
+        if self.p_values is None or not (tests := int(np.isfinite(self.p_values).sum())):
+            return []
+        # No correction multiplies a p-value by more than the number of tests.
+        floor = (1 if self.correction == "none" else tests) / (self.surrogates + 1)
+        best = self.p_values <= min(floor * (1 + 1e-9), 1 - 1e-9)
+        hopeless = "holm" in (correction, self.correction) and tests > level * (self.surrogates + 1)
+        if not hopeless and (not best.any() or select(self, level, None, correction).kept.any()):
+            return []
+        return [
+            f"With {self.surrogates} surrogates no p-value is below {1 / (self.surrogates + 1):.2g}, which "
+            f"is too coarse for {tests} tests at level {level:g}, so links may be lost. Give --surrogates "
+            f"(surrogates=) at least {math.ceil(tests / level)}."
+        ]
+
+
+def from_phases(
+    data: Any,
+    *,
+    method: Literal["pairwise", "triplet", "additive"] | None = None,
+    order: int = 3,
+    surrogates: int = 99,
+    events: Events = None,
+    bands: Bands = None,
+    seed: Seed = 0,
+    threads: int | None = None,
+    progress: bool = True,
+    **source: Unpack[Source],
+) -> PhaseReconstruction:
+    """Who drives whom among oscillators that are not synchronized.
+
+    Each phase's velocity is fitted with a Fourier series in the phases. The weight of j on i is the root mean
+    square of the terms in the velocity of i that depend on the phase of j, and on no third one.
+
+    Args:
+        data: Oscillating signals, phases, event times or a run, as for `to_phases`.
+        method: "pairwise" fits each pair alone, and so takes indirect links for direct ones. "triplet" keeps
+            the least weight over all third nodes. "additive" fits all of a node's inputs at once. By default
+            the first of additive, triplet and pairwise for which the record is long enough.
+        order: The highest harmonic of each phase.
+        surrogates: How many to draw for the p-values, or 0 for no test. Thousands cost little more.
+        events: The channels whose spikes or beats give the phase, as for `to_phases`.
+        bands: The frequencies to keep of a channel, likewise.
+        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+
+    >>> time = np.arange(0, 500, 0.1)
+    >>> phases = np.column_stack([time, 1.618 * time + 0.1 * np.sin(time)])
+    >>> from_phases(phases, dt=0.1).weights.round(3)
+    array([[0.   , 0.   ],
+           [0.071, 0.   ]])
+    """
+    if method is not None and method not in _METHODS:
+        raise unknown("method", method, _METHODS)
+    order = _bounded("order", order, 1, _MOST_ORDER)
+    surrogates, random = _bounded("surrogates", surrogates, 0, _MOST_SURROGATES), generator(seed)
+    found = prepared(data, events=events, bands=bands, **source)
+    nodes, cautions = found.nodes, list(found.cautions)
+    if not 2 <= len(nodes) <= _MOST_NODES:
+        raise SymneuroError(
+            f"A network of phases takes 2 to {_MOST_NODES} nodes, and the data hold {len(nodes)}. "
+            "Give one channel for each node, with time first, or choose some with --columns (columns=)."
+        )
+    if method == "triplet" and len(nodes) == 2:
+        raise SymneuroError("Two nodes make no triplet. Leave out --method (method=), or give a third.")
+    if found.phases is None:
+        raise SymneuroError(" ".join(cautions))
+    names = _usable(found.phases, order, cautions)
+    weights, p_values, locking = np.full((3, len(nodes), len(nodes)), np.nan)
+    frequencies = np.full(len(nodes), np.nan)
+    chosen: str = method or "pairwise"
+    if len(names) > 1:
+        columns = [found.phases.names.index(name) for name in names]
+        phases, dt = thinned(found.phases.values[:, columns], found.phases.dt, order)
+        cycles = float(np.median(cycles_of(phases)))
+        chosen = method or _default_method(len(names), order, cycles)
+        _check_size(chosen, phases, order)
+        if cycles < (needed := _cycles_needed(chosen, len(names), order)):
+            cautions.append(
+                f"The record has too few cycles for {chosen} analysis of order {order}: {cycles:.0f}, where "
+                f"it takes {needed}. Every link is NaN. Give a longer record, a lower --order (order=), or "
+                "no --method (method=)."
+            )
+        else:
+            fit = NetworkFit(
+                phases, dt, order, surrogates=surrogates, random=random, threads=threads, progress=progress
+            )
+            fit.run(chosen)
+            cautions += fit.locking.cautions(names) + _uncovered(fit, names)
+            places = [nodes.index(name) for name in names]
+            block = np.ix_(places, places)
+            weights[block], p_values[block], locking[block] = fit.weights, fit.p_values, fit.locking.indices
+            frequencies[places] = fit.frequencies
+    np.fill_diagonal(weights, 0)
+    np.fill_diagonal(locking, np.nan)
+    return PhaseReconstruction(
+        nodes=nodes,
+        weights=weights,
+        method=f"phases, {chosen}",
+        free_scale="none",
+        signed=False,
+        self_links=False,
+        p_values=p_values if surrogates else None,
+        cautions=raised(cautions),
+        frequencies=frequencies,
+        locking=locking,
+        order=order,
+        surrogates=surrogates,
+    )
+
+
+def _bounded(name: str, value: object, least: int, most: int) -> int:
+    if (number := whole_number(name, value, least)) > most:
+        raise SymneuroError(f"{name} may be at most {most:,}, not {number:,}.")
+    return number
+
+
+def _usable(phases: Signals, order: int, cautions: list[str]) -> list[str]:
+    """The nodes with enough cycles for the order, and enough samples in each."""
+    cycles = cycles_of(phases.values)
+    few, coarse = cycles < fewest_cycles(order), len(phases) < (2 * order + 1) * cycles
+    names = np.array(phases.names, dtype=object)
+    if few.any():
+        cautions.append(
+            f"There are too few cycles of {quoted(list(names[few]))} for order {order}, which takes "
+            f"{fewest_cycles(order)}, so their links are NaN. Give a longer record or a lower "
+            "--order (order=)."
+        )
+    if coarse.any():
+        cautions.append(
+            f"There are too few samples in a cycle of {quoted(list(names[coarse]))} for order {order}, which "
+            f"takes {2 * order + 1}, so their links are NaN. Sample faster, or give a lower --order (order=)."
+        )
+    return list(names[~few & ~coarse])
+
+
+def _terms(method: str, count: int, order: int) -> int:
+    size = 2 * order + 1
+    if method == "triplet" and count > 2:
+        return size**3
+    return size * (1 + 2 * order * (count - 1 if method == "additive" else 1))
+
+
+def _cycles_needed(method: str, count: int, order: int) -> int:
+    """The terms oscillate at up to 2K times a node's frequency, so c cycles resolve about 4 K c of them."""
+    terms = _terms(method, count, order)
+    return fewest_cycles(order) if terms == (2 * order + 1) ** 2 else math.ceil(terms / order)
+
+
+def _fits(method: str, count: int, order: int) -> bool:
+    few_enough = method != "triplet" or math.comb(count, 3) <= _MOST_TRIPLETS
+    return few_enough and _terms(method, count, order) <= _MOST_TERMS
+
+
+def _default_method(count: int, order: int, cycles: float) -> str:
+    able = (
+        one for one in _METHODS if _fits(one, count, order) and cycles >= _cycles_needed(one, count, order)
+    )
+    return "pairwise" if count == 2 else next(able, "pairwise")
+
+
+def _check_size(method: str, phases: Reals, order: int) -> None:
+    if not _fits(method, phases.shape[1], order):
+        raise SymneuroError(
+            f"{method.capitalize()} analysis of {phases.shape[1]} nodes at order {order} is past the limit "
+            f"of {_MOST_TERMS:,} terms in a fit and {_MOST_TRIPLETS:,} triplets. Give fewer nodes, a lower "
+            "--order (order=), or no --method (method=)."
+        )
+    if phases.size * (4 * order + 1) > _MOST_HARMONICS:
+        raise SymneuroError(
+            f"{phases.shape[1]} phases of {len(phases):,} samples at order {order} are past the limit of "
+            f"{_MOST_HARMONICS:,} harmonics in memory. Give fewer nodes, a shorter record or a lower order."
+        )
+
+
+def _uncovered(fit: NetworkFit, names: list[str]) -> list[str]:
+    if not fit.uncovered.any():
+        return []
+    receivers = [name for name, row in zip(names, fit.uncovered, strict=True) if row.any()]
+    return [
+        f"The phases do not cover their torus, as when three frequencies are in resonance, so "
+        f"{fit.uncovered.sum()} links into {quoted(receivers)} are NaN. Give a longer record or a lower "
+        "--order (order=)."
+    ]

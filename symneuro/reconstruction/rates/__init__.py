@@ -1,0 +1,1 @@
+"""A firing-rate network from the rates of its nodes."""

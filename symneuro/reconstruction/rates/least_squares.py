@@ -1,0 +1,136 @@
+"""Least squares on dx/dt = G(c.x) - g x for one node, with both sides averaged over windows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from symneuro.declaration.values import Reals
+from symneuro.reconstruction.gains.splines import knots_along
+from symneuro.reconstruction.rates import kernels
+from symneuro.reconstruction.rates.kernels import Places, Singles
+
+_RIDGE = 1e-11
+_DAMPINGS = (1e-6, 1e-4, 1e-3, 1e-2, 0.1, 1.0)
+_MOST_FOR_KNOTS = 2000
+_LEAST_GAIN = 0.01
+
+
+@dataclass(frozen=True)
+class Guess:
+    """A direction c, with the spline G and the leak g that suit it best.
+
+    Attributes:
+        design: Over (window, unknown), the averages of the splines, and last that of -x.
+        linear: The spline's coefficients, and last g.
+    """
+
+    direction: Reals
+    inputs: Reals
+    knots: Reals
+    firsts: Places
+    slopes: Reals
+    design: Reals
+    linear: Reals
+    residuals: Reals
+
+    @property
+    def cost(self) -> float:
+        return float(self.residuals @ self.residuals)
+
+    @property
+    def leak(self) -> float:
+        return float(self.linear[-1])
+
+    @property
+    def gain_slopes(self) -> Reals:
+        """G' at each sample."""
+        out = np.empty(len(self.inputs))
+        kernels.gain_slopes(self.firsts, self.slopes, np.diff(self.linear[:-1]), out)
+        return out
+
+
+@dataclass(frozen=True)
+class Equations:
+    """One equation for each window. A window of one sample gives the differential equation itself.
+
+    Attributes:
+        rates: Of all nodes, over (sample, node). Single precision halves the memory that each step reads.
+        starts: The first sample of each window.
+        slope: The receiver's dx/dt, averaged over each window.
+        level: The same of its x.
+        splines: How many make up G.
+    """
+
+    rates: Singles
+    starts: Places
+    window: Reals
+    slope: Reals
+    level: Reals
+    splines: int
+
+    def started(self, direction: Reals, leak: float) -> Guess:
+        """The best G and g for this direction. `leak` is a rough g, which only places the knots."""
+        direction = direction / np.linalg.norm(direction)
+        inputs = (self.rates @ direction.astype(np.float32)).astype(np.float64)
+        return self._guess(direction, inputs, self._knots(inputs, leak))
+
+    def _knots(self, inputs: Reals, leak: float) -> Reals:
+        """Knots that suit the gain as the equations themselves show it, and that span all the inputs."""
+        some = slice(None, None, -(-len(self.starts) // _MOST_FOR_KNOTS))
+        middles = inputs[self.starts[some] + len(self.window) // 2]
+        knots = knots_along(middles, self.slope[some] + leak * self.level[some], self.splines)
+        knots[:4], knots[-4:] = inputs.min(), inputs.max()
+        return knots
+
+    def _guess(self, direction: Reals, inputs: Reals, knots: Reals) -> Guess:
+        count = len(inputs)
+        firsts, values, slopes = np.empty(count, np.intp), np.empty((count, 4)), np.empty((count, 3))
+        kernels.splines_at(inputs, knots, firsts, values, slopes)
+        design = np.zeros((len(self.starts), len(knots) - 3))
+        kernels.average_splines(firsts, values, self.starts, self.window, design)
+        design[:, -1] = -self.level
+        linear = np.asarray(np.linalg.solve(regular(design.T @ design), self.slope @ design), np.float64)
+        return Guess(direction, inputs, knots, firsts, slopes, design, linear, self.slope - design @ linear)
+
+    def jacobian(self, guess: Guess) -> Singles:
+        """Of the fitted slopes, by c and then by the linear unknowns."""
+        nodes = len(guess.direction)
+        out = np.zeros((len(self.starts), nodes + len(guess.linear)), np.float32)
+        kernels.average_products(self.rates, guess.gain_slopes, self.starts, self.window, out)
+        out[:, nodes:] = guess.design
+        return out
+
+    def descended(self, guess: Guess, steps: int, least_move: float) -> Guess:
+        """Levenberg-Marquardt steps in c, with new knots for each, until one hardly moves it or helps."""
+        nodes = len(guess.direction)
+        for _ in range(steps):
+            jacobian = self.jacobian(guess)
+            normal = (jacobian.T @ jacobian).astype(np.float64)
+            gradient = guess.residuals.astype(np.float32) @ jacobian
+            for damping in _DAMPINGS:
+                damped = gauged(normal + np.diag(damping * normal.diagonal()), guess.direction)
+                move = np.linalg.solve(damped, gradient)[:nodes]
+                trial = self.started(guess.direction + move, guess.leak)
+                small = np.linalg.norm(move) < least_move
+                # New knots alone may raise the cost a little.
+                if small or trial.cost < (1 + _LEAST_GAIN) * guess.cost:
+                    break
+            else:
+                break
+            before, guess = guess, trial
+            if small or guess.cost > (1 - _LEAST_GAIN) * before.cost:
+                break
+        return guess
+
+
+def regular(normal: Reals) -> Reals:
+    """Add, in place, just enough to the diagonal that a spline without samples gets a coefficient."""
+    normal.flat[:: len(normal) + 1] += _RIDGE * np.trace(normal) / len(normal)
+    return normal
+
+
+def gauged(normal: Reals, direction: Reals) -> Reals:
+    """Forbid, in place, the step along c that only rescales the gain's input."""
+    nodes = len(direction)
+    normal[:nodes, :nodes] += np.trace(normal[:nodes, :nodes]) * np.outer(direction, direction)
+    return regular(normal)

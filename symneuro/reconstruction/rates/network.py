@@ -1,0 +1,212 @@
+"""Reconstruct a network from the firing rates of all its nodes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal, Unpack
+
+import numpy as np
+
+from symneuro.declaration.values import Reals
+from symneuro.errors import SymneuroError, unknown
+from symneuro.reconstruction.cautions import raised
+from symneuro.reconstruction.gains.result import GAIN_POINTS, RateReconstruction
+from symneuro.reconstruction.gains.screening import Screening, named, screened
+from symneuro.reconstruction.gains.smoothing import common_window
+from symneuro.reconstruction.rates.row import Failure, Row
+from symneuro.reconstruction.rows import in_parallel
+from symneuro.signals.adapters import chosen
+from symneuro.signals.arguments import Source, finite_number, whole_number
+from symneuro.signals.containers import Signals, as_signals
+from symneuro.signals.derivatives import smooth
+
+_METHODS = {"single_index": "rates, single index", "pikovsky": "rates, Pikovsky"}
+_TRIALS, _MOST_TRIALS = 21, 10_000
+_TITLE = "Fitting rows"
+_FAILURES: dict[Failure, str] = {
+    "points": "Too few samples of {} pass the threshold, so their rows are NaN. "
+    "Give a longer record or a lower threshold.",
+    "range": "The singular value of {} has no minimum inside the range of time constants, so their rows are "
+    "NaN. Widen time_constant_range, or use the default method if the record is noisy or short.",
+    "misfit": "The fitted firing-rate model does not describe {}, so their rows are NaN. Check that these "
+    "are rates, not voltages or spikes, that every node is recorded, and that the record is long and clean.",
+    "uncertain": "The record does not determine the rows of {}, so they are NaN. It has too few samples in "
+    "which those nodes leave saturation. Give a longer or a cleaner record.",
+    "linear": "The gains of {} are linear over the record, so a time constant cannot be told from a link of "
+    "the node to itself, and their rows are NaN. Give a record in which the gains bend.",
+    "windows": "There are too few samples to fit {}, so their rows are NaN: the record, or each of its "
+    "sweeps, spans too few changes of the rates. Give a longer one.",
+}
+_FAINT = (
+    "The channels {} vary too little to show their effect on some nodes, so those weights are NaN. "
+    "Give a record in which they are more active."
+)
+_DOUBTS = {
+    "single_index": "The fit leaves much more of {} unexplained than their noise accounts for, so their rows "
+    "may be further off than their errors say. Look for unrecorded inputs, or sample faster.",
+    "pikovsky": "The least singular value of {} does not stand clear of the next, so their rows may be far "
+    "off. Give a longer or a cleaner record, or use the default method.",
+}
+
+
+def from_rates(
+    data: Any,
+    *,
+    method: Literal["single_index", "pikovsky"] = "single_index",
+    receivers: str | Sequence[str | int] | None = None,
+    window: int | None = None,
+    time_constant_range: tuple[float, float] | None = None,
+    trials: int | None = None,
+    threshold: float | None = None,
+    threads: int | None = None,
+    progress: bool = True,
+    **source: Unpack[Source],
+) -> RateReconstruction:
+    """The weights w, time constants tau and gains F of `tau_i dx_i/dt + x_i = F_i(sum_j w_ij x_j)`.
+
+    The gains are unknown, so a row is found only up to a factor. It gets length 1 and a rising gain.
+
+    Args:
+        data: The rates of all nodes over (time, node), or a run, or anything else that `as_signals` takes.
+        method: "single_index" is a least-squares fit that stands noise and gives standard errors.
+            "pikovsky" is the published method, which needs clean data.
+        receivers: The names of the nodes whose rows to find. The other rows are NaN. By default all.
+        window: The odd number of samples to smooth over, as for `smooth`. By default from the data.
+        time_constant_range: For "pikovsky", the least and the greatest time constant to try. By default the
+            range of rough estimates, widened by half.
+        trials: For "pikovsky", how many to try before the best is refined. By default 21.
+        threshold: For "pikovsky", the |dy/dt| that a sample must exceed, where y = tau dx/dt + x. By default
+            the paper's 0.3, times the span of the node's rate over its rough time constant.
+        threads: How many rows to fit at a time. By default one for each core.
+        progress: Whether to show a bar during long work.
+        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`. Sweeps are fitted together.
+
+    Here node 0 follows 0.6 of one irregular signal less 0.8 of another:
+
+    >>> from scipy.integrate import odeint
+    >>> def senders(t):
+    ...     return np.array([np.sin(t) + np.sin(0.37 * t), np.sin(0.71 * t) + np.cos(2**0.5 * t)])
+    >>> time = np.arange(0, 100, 0.05)
+    >>> x = odeint(lambda x, t: (np.tanh([0.6, -0.8] @ senders(t)) - x) / 2, 0, time)
+    >>> found = from_rates(np.column_stack([x, *senders(time)]), dt=0.05, receivers="0")
+    >>> found.weights[0, 1:].round(3), found.time_constants[:1].round(2)
+    (array([ 0.6, -0.8]), array([2.]))
+    """
+    if not isinstance(method, str) or method not in _METHODS:
+        raise unknown("method", method, _METHODS)
+    _check_scan(method, time_constant_range, trials, threshold)
+    signals = as_signals(data, allow=["sweeps"], **source)
+    wanted = range(len(signals.names)) if receivers is None else chosen(signals.names, _names(receivers))
+    screening = screened(signals)
+    places = [place for place, node in enumerate(screening.used) if node in wanted]
+    rows: list[Row] = []
+    search: dict[str, Any] = {}
+    if places:
+        used = signals.select([signals.names[node] for node in screening.used])
+        search["window"] = window = common_window(used) if window is None else window
+        smoothed = smooth(used, window=window)
+        if method == "pikovsky":
+            from symneuro.reconstruction.rates.pikovsky import scan_of
+
+            scan = scan_of(used, smoothed, window, time_constant_range, trials or _TRIALS, threshold)
+            thresholds = _blank(len(signals.names))
+            thresholds[screening.used] = scan.thresholds
+            search |= {"threshold": thresholds, "trial_time_constants": scan.trials}
+            rows = in_parallel(scan.row, places, _TITLE, threads=threads, progress=progress)
+        else:
+            rows = _by_single_index(used, smoothed, places, threads, progress)
+    by_node = dict(zip(screening.used[places].tolist(), rows, strict=True))
+    result = replace(_assembled(signals, screening, by_node, method), **search)
+    if method == "pikovsky":
+        points, curves = np.zeros(len(signals.names), np.int64), _blank(len(signals.names), trials or _TRIALS)
+        for node, row in by_node.items():
+            points[node], curves[node] = row.points, row.singular_values
+        result = replace(result, points=points, singular_values=curves)
+    return result
+
+
+def _by_single_index(
+    signals: Signals, smoothed: Signals, places: list[int], threads: int | None, progress: bool
+) -> list[Row]:
+    from symneuro.reconstruction.rates.index import fit_row
+    from symneuro.reconstruction.rates.record import prepared
+
+    record = prepared(signals, smoothed.values)
+    if record is None:
+        return [Row(failure="windows") for _ in places]
+    return in_parallel(partial(fit_row, record), places, _TITLE, threads=threads, progress=progress)
+
+
+def _names(receivers: Any) -> list[str]:
+    return [
+        str(name)
+        for name in (receivers if np.iterable(receivers) and not isinstance(receivers, str) else [receivers])
+    ]
+
+
+def _check_scan(method: str, limits: Any, trials: int | None, threshold: float | None) -> None:
+    for name, value in {"time_constant_range": limits, "trials": trials, "threshold": threshold}.items():
+        if value is not None and method != "pikovsky":
+            raise SymneuroError(f"Only the method 'pikovsky' takes {name}. Choose it, or leave {name} out.")
+    if trials is not None and whole_number("trials", trials, 3) > _MOST_TRIALS:
+        raise SymneuroError(f"trials is {trials}, and the limit is {_MOST_TRIALS}. Give fewer.")
+    if threshold is not None:
+        finite_number("threshold", threshold, 0)
+    if limits is not None:
+        ends = [finite_number("A time constant", end) for end in limits] if np.iterable(limits) else []
+        if len(ends) != 2 or not 0 < ends[0] < ends[1]:
+            raise SymneuroError(
+                f"time_constant_range must be (low, high) with 0 < low < high, not {limits!r:.40}."
+            )
+
+
+def _blank(*shape: int) -> Reals:
+    return np.full(shape, np.nan)
+
+
+def _assembled(
+    signals: Signals, screening: Screening, rows: dict[int, Row], method: str
+) -> RateReconstruction:
+    count = len(signals.names)
+    weights, errors, p_values = _blank(3, count, count)
+    inputs, outputs = _blank(2, count, GAIN_POINTS)
+    time_constants, time_constant_errors, row_errors, misfits = _blank(4, count)
+    for node, row in rows.items():
+        misfits[node] = row.misfit
+        if row.failure or row.gain is None:
+            continue
+        weights[node, screening.used] = row.weights
+        time_constants[node], time_constant_errors[node] = row.time_constant, row.time_constant_error
+        inputs[node], outputs[node] = row.gain
+        if row.errors is not None:
+            errors[node, screening.used], p_values[node, screening.used] = row.errors, row.p_values
+            row_errors[node] = np.sqrt(np.nansum(row.errors**2))
+    cautions = list(screening.cautions)
+    faint = np.isnan(weights[np.isfinite(time_constants)][:, screening.used]).any(axis=0)
+    if faint.any():
+        cautions.append(_FAINT.format(named(signals, screening.used[faint])))
+    for matrix in (weights, errors, p_values):
+        matrix[:, screening.ambiguous] = np.nan
+    for failure, message in _FAILURES.items():
+        if failed := [node for node, row in rows.items() if row.failure == failure]:
+            cautions.append(message.format(named(signals, failed)))
+    if doubtful := [node for node, row in rows.items() if row.doubtful and not row.failure]:
+        cautions.append(_DOUBTS[method].format(named(signals, doubtful)))
+    with_errors = method == "single_index"
+    return RateReconstruction(
+        nodes=signals.names,
+        weights=weights,
+        method=_METHODS[method],
+        free_scale="row",
+        signed=True,
+        self_links=True,
+        errors=errors if with_errors else None,
+        p_values=p_values if with_errors else None,
+        cautions=raised(cautions),
+        time_constants=time_constants,
+        time_constant_errors=time_constant_errors if with_errors else None,
+        gain_inputs=inputs,
+        gain_outputs=outputs,
+        row_errors=row_errors,
+        misfits=misfits,
+    )

@@ -1,0 +1,111 @@
+"""Smooth a record of rates, and prepare what the single-index fits of all its rows share."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from symneuro.declaration.values import Reals
+from symneuro.reconstruction.rates.kernels import Places, Singles
+from symneuro.reconstruction.rates.least_squares import Equations
+from symneuro.reconstruction.rates.row import rough_leaks
+from symneuro.signals.containers import Signals
+
+_REACH = 0.3  # A window's half-width, over the time in which a rate changes by its standard deviation.
+_LEAST_REACH = 6
+_SPLINES = 24
+_ROUGH_SPLINES = 10  # While c is far off, a suppler gain would fit the misfit with wiggles, and trap it.
+_SAMPLES_FOR_AN_UNKNOWN, _WINDOWS_FOR_AN_UNKNOWN = 16, 3
+_CENTRAL = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60
+_QUARTILE = 1.1503  # The upper one of the size of a standard normal variable.
+_SIXTH = np.array([1, -6, 15, -20, 15, -6, 1]) / math.sqrt(924)  # It keeps the variance of white noise.
+
+
+@dataclass(frozen=True)
+class Record:
+    """Rates with mean 0 and variance 1, and time in units of `unit`, so that no fit depends on either scale.
+
+    Attributes:
+        raw: The rates as given. `means` and `scales` standardise them.
+        noises: The variance of each standardised rate's white noise.
+        sparse: Enough of the smoothed samples for a rough fit.
+        sparse_slopes: Their derivatives, over (node, sample).
+        regressions: Row i predicts node i's derivative from all rates, linearly.
+        leaks: A rough 1 / tau for each node.
+        window: The bump (1 - s^2)^4, with sum 1.
+        window_slope: Minus its derivative, which gives the average of dx/dt from x alone.
+    """
+
+    raw: Reals
+    means: Reals
+    scales: Reals
+    unit: float
+    smoothed: Singles
+    noises: Reals
+    sparse: Singles
+    sparse_slopes: Reals
+    regressions: Reals
+    leaks: Reals
+    starts: Places
+    window: Reals
+    window_slope: Reals
+
+    def strong_form(self, node: int) -> Equations:
+        level = self.sparse[:, node].astype(np.float64)
+        return Equations(
+            self.sparse, np.arange(len(level)), np.ones(1), self.sparse_slopes[node], level, _ROUGH_SPLINES
+        )
+
+    def weak_form(self, node: int) -> Equations:
+        own = (self.raw[:, node] - self.means[node]) / self.scales[node]
+        stretches = sliding_window_view(own, len(self.window))[self.starts]
+        slope, level = stretches @ self.window_slope, stretches @ self.window
+        return Equations(self.smoothed, self.starts, self.window, slope, level, _SPLINES)
+
+
+def prepared(signals: Signals, smoothed: Reals) -> Record | None:
+    """None if the sweeps are too short to hold enough windows."""
+    means, scales = smoothed.mean(axis=0), np.ptp(smoothed, axis=0)
+    rates = (smoothed - means) / scales
+    deviations = np.sqrt(np.einsum("ij,ij->j", rates, rates) / len(rates))
+    rates /= deviations
+    scales *= deviations
+    edges = np.cumsum([0, *map(len, signals.sweeps)])
+    unknowns = rates.shape[1] + _SPLINES + 1
+    sparse = _starts(edges, len(_CENTRAL), max(len(rates) // (_SAMPLES_FOR_AN_UNKNOWN * unknowns), 1))
+    stencils = sparse[:, None] + np.arange(len(_CENTRAL))
+    levels, slopes = rates[sparse + len(_CENTRAL) // 2], _CENTRAL @ rates[stencils]
+    pace = 1 / float(np.median(np.std(slopes, axis=0)))
+    slopes *= pace
+    reach = max(min(round(_REACH * pace), int(np.median(np.diff(edges))) // 8), _LEAST_REACH)
+    places = np.arange(1 - reach, reach) / reach
+    bump, tilt = (1 - places**2) ** 4, places * (1 - places**2) ** 3
+    starts = _starts(edges, len(places), reach // 2)
+    if len(starts) < _WINDOWS_FOR_AN_UNKNOWN * unknowns:
+        return None
+    centred = levels - levels.mean(axis=0)
+    # A quantile, because the rare steep edges of a clean rate would pass for noise in a mean.
+    roughness = np.abs(_SIXTH @ (signals.values[stencils] - means) / scales)
+    return Record(
+        raw=signals.values,
+        means=means,
+        scales=scales,
+        unit=pace * signals.dt,
+        smoothed=rates.astype(np.float32, order="C"),
+        noises=(np.quantile(roughness, 0.75, axis=0) / _QUARTILE) ** 2,
+        sparse=levels.astype(np.float32, order="C"),
+        sparse_slopes=np.ascontiguousarray(slopes.T),
+        regressions=np.linalg.lstsq(centred.T @ centred, centred.T @ slopes)[0].T,
+        leaks=rough_leaks(levels, slopes),
+        starts=starts,
+        window=bump / bump.sum(),
+        window_slope=tilt / (tilt @ places) * pace / reach,
+    )
+
+
+def _starts(edges: Places, width: int, stride: int) -> Places:
+    """The first samples of windows that each lie within one sweep."""
+    sweeps = itertools.pairwise(edges)
+    return np.concatenate([np.arange(first, stop - width + 1, stride) for first, stop in sweeps])

@@ -1,0 +1,1 @@
+"""Pulse-coupled oscillators from their spike times."""

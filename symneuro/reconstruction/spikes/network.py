@@ -1,0 +1,186 @@
+"""Couplings, natural frequencies and phase response curves of pulse-coupled oscillators, from spike times."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from symneuro.declaration.values import Reals
+from symneuro.errors import SymneuroError, unknown
+from symneuro.reconstruction.cautions import raised
+from symneuro.reconstruction.result import Reconstruction
+from symneuro.reconstruction.rows import in_parallel
+from symneuro.reconstruction.spikes.intervals import (
+    FEWEST_PULSES,
+    Pulses,
+    first_twins,
+    is_irregular,
+    usual_intervals,
+)
+from symneuro.reconstruction.spikes.rows import PHASES, Cause, Row, worded
+from symneuro.signals.adapters import chosen, reals
+from symneuro.signals.arguments import whole_number
+from symneuro.signals.containers import SpikeTrains, as_spike_trains
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_METHODS = {"prediction_error": "spikes, prediction error", "iteration": "spikes, iteration"}
+_PUBLISHED_HARMONICS = _PUBLISHED_ITERATIONS = 10
+_MOST_HARMONICS, _MOST_ITERATIONS = 30, 1000
+_MOST_UNITS, _MOST_SPIKES, _LARGEST_TABLE = 300, 1_000_000, 10_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PulseReconstruction(Reconstruction):
+    """A network in which a spike of unit j shifts the phase of unit i by `weights[i, j] * responses[i]`.
+
+    Attributes:
+        frequencies: The natural frequency of each unit, in radians a unit of time.
+        phases: Where the curves are given, in radians after the unit's spike.
+        responses: Over (unit, phase). Each has a root mean square of 1, and its last lobe is an advance.
+        misfits: The error of each unit's predicted intervals over their scatter: 0 is exact, and 1 useless.
+    """
+
+    frequencies: Reals
+    phases: Reals
+    responses: Reals
+    misfits: Reals
+
+    def _node_columns(self) -> dict[str, Reals]:
+        return {"frequency": self.frequencies, "misfit": self.misfits}
+
+    def plot(self) -> Figure:
+        """The weights, the graph, the response curves and the misfits."""
+        from symneuro.plot.responses import plot_pulse_network
+
+        return plot_pulse_network(self)
+
+
+def from_spikes(
+    trains: Any,
+    *,
+    method: Literal["prediction_error", "iteration"] = "prediction_error",
+    harmonics: int | None = None,
+    iterations: int | None = None,
+    start: Any = None,
+    receivers: str | Sequence[str] | None = None,
+    interval: tuple[float, float] | None = None,
+    columns: str | Sequence[str] | None = None,
+    event: str | None = None,
+    threads: int | None = None,
+    progress: bool = True,
+) -> PulseReconstruction:
+    """Reconstruct a network of regularly firing units (Cestnik and Rosenblum 2017).
+
+    Over each interval T of unit i its phase gains omega_i T + sum of weights[i, j] Z_i(phase) = 2 pi, where
+    the sum is over the pulses that arrive. For irregular trains use `from_correlograms`.
+
+    Args:
+        trains: Two or more, as `symneuro.signals.as_spike_trains` takes them with `interval`, `columns`
+            and `event`.
+        method: "iteration" is the published one. The default goes on to minimise the errors of the
+            predicted spike times, and gives standard errors and p-values.
+        harmonics: Of each response curve. By default the data choose up to 13, and the iteration takes 10.
+        iterations: The rounds of the iteration, by default 10.
+        start: The iteration's first weights, as a matrix or one for each sender. By default all are 1.
+        receivers: The names of the units whose inputs are wanted. The other rows are NaN.
+
+    >>> import symneuro as sn
+    >>> from symneuro.models import phase_oscillator
+    >>> kick = sn.Pulse("spike", to="phi", amount=sn.receiver("Z"))
+    >>> weights = [[0, 0.02, 0.01], [-0.03, 0, 0.02], [0.01, -0.02, 0]]
+    >>> trio = sn.Network(phase_oscillator, weights, kick, parameters={"omega": [1, 1.23, 1.61]})
+    >>> found = from_spikes(sn.simulate(trio, 600, record=[]))
+    >>> found.frequencies.round(5)
+    array([1.  , 1.23, 1.61])
+    >>> (found.weights[1] / found.weights[1, 2]).round(4)
+    array([-1.5,  0. ,  1. ])
+    """
+    if not isinstance(method, str) or method not in _METHODS:
+        raise unknown("method", method, _METHODS)
+    units = as_spike_trains(trains, interval=interval, columns=columns, event=event)
+    _check_size(units)
+    count, published = len(units), method == "iteration"
+    if not published and (iterations is not None or start is not None):
+        raise SymneuroError('Only the iteration takes iterations and a start. Add method="iteration".')
+    if published and harmonics is None:
+        harmonics = _PUBLISHED_HARMONICS
+    terms = None if harmonics is None else _at_most("harmonics", harmonics, _MOST_HARMONICS)
+    rounds = _PUBLISHED_ITERATIONS if iterations is None else iterations
+    rounds, starts = _at_most("iterations", rounds, _MOST_ITERATIONS), _starts(start, count)
+    wanted = range(count) if receivers is None else chosen(units.names, receivers, "unit")
+
+    pulses, twins, places = Pulses.of(units), first_twins(units), np.arange(count)
+    doubled = np.bincount(twins, minlength=count)[twins] > 1
+
+    def fit(place: int) -> Row:
+        train = units[place]
+        if len(train) < FEWEST_PULSES:
+            return Row.unknown(count, (Cause.SILENT, place))
+        if is_irregular(train):
+            return Row.unknown(count, (Cause.IRREGULAR, place))
+        from symneuro.reconstruction.spikes.units import Receiver  # It loads numba.
+
+        # One of each set of twins sends for them all.
+        sending = (twins == places) & (twins != twins[place]) & (units.counts > 0)
+        row = Receiver(place, train, pulses, sending).row(
+            terms, (rounds, starts[place]) if published else None
+        )
+        row.weights[doubled] = row.errors[doubled] = row.p_values[doubled] = np.nan
+        if not usual_intervals(train).all():
+            row.causes.append((Cause.GAPS, place))
+        return row
+
+    fitted = dict(
+        zip(wanted, in_parallel(fit, wanted, "units", threads=threads, progress=progress), strict=True)
+    )
+    rows = [fitted.get(place) or Row.unknown(count) for place in range(count)]
+    causes = [cause for row in rows for cause in row.causes]
+    causes += [(Cause.TWINS, place) for place in places[doubled]]
+    causes += [(Cause.SILENT, place) for place in places[units.counts == 0]]
+    return PulseReconstruction(
+        nodes=units.names,
+        weights=np.where(np.eye(count), 0.0, [row.weights for row in rows]),
+        method=_METHODS[method],
+        free_scale="row",
+        signed=True,
+        self_links=False,
+        errors=None if published else np.array([row.errors for row in rows]),
+        p_values=None if published else np.array([row.p_values for row in rows]),
+        frequencies=np.array([row.frequency for row in rows]),
+        phases=PHASES.copy(),
+        responses=np.array([row.response for row in rows]),
+        misfits=np.array([row.misfit for row in rows]),
+        cautions=raised(worded(causes, units.names)),
+    )
+
+
+def _at_most(name: str, value: object, most: int) -> int:
+    if (number := whole_number(name, value, 1)) > most:
+        raise SymneuroError(f"{name} must be at most {most}, not {number}.")
+    return number
+
+
+def _starts(start: Any, count: int) -> Reals:
+    given = np.ones(count) if start is None else reals(start, "The start")
+    if given.shape not in ((count,), (count, count)) or not np.isfinite(given).all() or not given.any():
+        raise SymneuroError(f"The start must be {count} or {count} x {count} finite weights, not all 0.")
+    return np.broadcast_to(given, (count, count))
+
+
+def _check_size(units: SpikeTrains) -> None:
+    if not 2 <= len(units) <= _MOST_UNITS:
+        raise SymneuroError(
+            f"A pulse-coupled network needs 2 to {_MOST_UNITS} spike trains, not {len(units)}. "
+            "Give one for each unit, or choose some with --columns (columns=)."
+        )
+    if units.counts.sum() > _MOST_SPIKES or units.counts.max() * len(units) > _LARGEST_TABLE:
+        raise SymneuroError(
+            f"There are {units.counts.sum():,} spikes, and {units.counts.max():,} in the longest train. The "
+            f"limits are {_MOST_SPIKES:,} and {min(_MOST_SPIKES, _LARGEST_TABLE // len(units)):,}. "
+            "Choose a shorter stretch with --interval (interval=)."
+        )

@@ -1,0 +1,77 @@
+"""How sure the fit of a pulse-coupled unit is, and whether anything drives it."""
+
+import math
+
+import numpy as np
+from scipy.special import fdtrc
+
+from symneuro.declaration.values import Reals
+from symneuro.reconstruction.spikes.intervals import Intervals
+from symneuro.reconstruction.spikes.iteration import Oscillator
+from symneuro.reconstruction.spikes.prediction import Prediction, likeliest_noise, prediction_table, whitened
+
+_SINGULAR = 1e-14
+_TESTED_HARMONICS = 2
+_PHASE_BINS, _EMPTY_BIN = 12, 1e-3
+
+
+def covariances(fit: Prediction) -> tuple[Reals, Reals]:
+    """The variances of the weights and the covariance of the terms, with the curve's size held at 1."""
+    wide = fit.widened()
+    offset, terms = 1 + len(wide.unit.weights), len(wide.unit.curve)
+    free = np.zeros((offset + terms, offset + terms - 1))
+    free[:offset, :offset] = np.eye(offset)
+    # In these units a change of the curve weighs as much as one of the weights.
+    size = float(np.linalg.norm(fit.unit.weights)) or 1.0
+    free[offset:, offset:] = np.linalg.svd(wide.unit.curve[None])[2][1:].T / size
+    values, vectors = np.linalg.eigh(free.T @ wide.products[:-1, :-1] @ free)
+    root = free @ vectors * np.sqrt(fit.variance / np.maximum(values, _SINGULAR * values[-1]))
+    return (root[1:offset] ** 2).sum(axis=1), root[offset:] @ root[offset:].T
+
+
+def wald_p_values(fit: Prediction, errors: Reals) -> Reals:
+    return np.asarray(fdtrc(1, fit.freedom, (fit.unit.weights / errors) ** 2))
+
+
+def row_p_value(fit: Prediction) -> float:
+    """Of the hypothesis that the fit explains no more than a constant frequency does."""
+    lengths = fit.intervals.lengths
+    constant = np.column_stack([np.ones(len(lengths)), lengths - lengths.mean()])
+    white = whitened(constant, fit.intervals.joined, fit.noise)[0]
+    explained = _left_over(white[:, :1], white[:, 1])[0] - fit.cost
+    # Fitted to noise, a product of two vectors finds the top singular value of a random matrix. That is
+    # worth more degrees of freedom than there are unknowns.
+    spent = (math.sqrt(len(fit.unit.weights)) + math.sqrt(len(fit.unit.curve))) ** 2
+    return float(fdtrc(spent, fit.freedom, max(explained, 0) / spent / fit.variance))
+
+
+def curve_free_p_values(intervals: Intervals) -> Reals:
+    """An F-test of each sender alone, on the first harmonics of its pulses' phases. It needs no curve."""
+    count, frequency = len(intervals.units), math.tau / float(intervals.lengths.mean())
+    curves = np.eye(2 * _TESTED_HARMONICS + 1)[1:]
+    tables = [prediction_table(intervals, Oscillator(frequency, np.zeros(count), one)) for one in curves]
+    constant = tables[0][:, [0, -1]]
+    noise = likeliest_noise(constant, intervals.joined)
+    ones, lengths = whitened(constant, intervals.joined, noise)[0].T
+    waves = [whitened(table, intervals.joined, noise)[0] for table in tables]
+    total = _left_over(ones[:, None], lengths)[0]
+    p_values = np.full(count, np.nan)
+    for sender in range(count):
+        left, rank = _left_over(np.column_stack([ones, *(wave[:, 1 + sender] for wave in waves)]), lengths)
+        if rank > 1 and left > 0:
+            ratio = max(total - left, 0) / (rank - 1) / (left / (len(lengths) - rank))
+            p_values[sender] = fdtrc(rank - 1, len(lengths) - rank, ratio)
+    return p_values
+
+
+def covers_the_cycle(intervals: Intervals, weights: Reals) -> bool:
+    """Whether pulses that have an effect arrive in every part of the cycle."""
+    senders, phases = intervals.arrivals()
+    bins = np.minimum(phases / math.tau * _PHASE_BINS, _PHASE_BINS - 1).astype(np.int64)
+    drive = np.bincount(bins, weights[senders] ** 2, _PHASE_BINS)
+    return bool(drive.min() > _EMPTY_BIN * drive.mean())
+
+
+def _left_over(design: Reals, target: Reals) -> tuple[float, int]:
+    solution, _, rank, _ = np.linalg.lstsq(design, target, rcond=1e-9)
+    return float(((target - design @ solution) ** 2).sum()), int(rank)

@@ -1,0 +1,1 @@
+"""A firing-rate network from the voltages of its nodes."""

@@ -1,0 +1,164 @@
+"""Reconstruct a firing-rate network from the voltages of all its nodes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from symneuro.declaration.values import Reals
+from symneuro.errors import SymneuroError
+from symneuro.reconstruction.cautions import raised
+from symneuro.reconstruction.gains.result import GAIN_POINTS, RateReconstruction
+from symneuro.reconstruction.gains.screening import Screening, named, screened
+from symneuro.reconstruction.voltages.errors import Estimate, estimated
+from symneuro.reconstruction.voltages.fit import improved
+from symneuro.reconstruction.voltages.gains import SPLINES, fitted_gains
+from symneuro.reconstruction.voltages.record import Record
+from symneuro.reconstruction.voltages.verdict import Verdict, enough_windows, judged, silent_senders
+from symneuro.signals.arguments import Source, is_constant, standardized, whole_number
+from symneuro.signals.containers import Signals, as_signals
+from symneuro.simulation.progress import progress_bar
+
+MOST_NODES = 300
+MOST_VALUES = 50_000_000
+
+
+def from_voltages(
+    data: Any,
+    *,
+    window: int | None = None,
+    threads: int | None = None,
+    progress: bool = True,
+    **source: Unpack[Source],
+) -> RateReconstruction:
+    """The weights w, time constants tau and gains F of `tau_i dv_i/dt + v_i = sum_j w_ij F_j(v_j) + b_i`.
+
+    The gains are unknown, so a column is found only up to a factor. Each gain is scaled to rise from 0 over
+    the lowest tenth of its node's voltages to 1 over the highest, which gives weights the unit of voltage.
+
+    Args:
+        data: The voltages of all nodes over (time, node), or a run, or anything else that `as_signals` takes.
+        window: The odd number of samples to smooth over, as for `smooth`. By default from the data.
+        threads: How many stretches of the record to work on at a time. By default one for each core.
+        progress: Whether to show a bar during long work.
+        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`. Sweeps are fitted together.
+
+    Here node 0 gets 2 times a sigmoid of one irregular signal, less 3 times a sigmoid of another:
+
+    >>> import warnings
+    >>> from scipy.integrate import odeint
+    >>> def senders(t):
+    ...     return np.array([np.sin(t) + np.sin(0.37 * t), np.sin(0.71 * t) + np.cos(2**0.5 * t)])
+    >>> time = np.arange(0, 200, 0.05)
+    >>> v = odeint(lambda v, t: ([2, -3] @ (1 / (1 + np.exp(-5 * senders(t)))) - v) / 2, 0, time)
+    >>> with warnings.catch_warnings(action="ignore"):  # The two signals are not nodes of such a network.
+    ...     found = from_voltages(np.column_stack([v, *senders(time)]), dt=0.05)
+    >>> found.weights[0].round(1), found.time_constants.round(2)
+    (array([nan,  2., -3.]), array([ 2., nan, nan]))
+    """
+    if threads is not None:
+        whole_number("threads", threads, 1)
+    signals = as_signals(data, allow=["sweeps"], **source)
+    _check_size(signals)
+    screening = screened(replace(signals, values=_squashed(signals.values)))
+    if not len(screening.used):
+        return _unknown(signals, screening.cautions)
+    used = signals.select([signals.names[node] for node in screening.used])
+    values = np.array([standardized(channel) for channel in used.values.T]).T
+    with threadpool_limits(1), progress_bar("Fitting gains", len(SPLINES) + 1, shown=progress) as report:
+        record = Record.of(replace(used, values=values), window)
+        if record.windows < (needed := enough_windows(record.nodes)):
+            return _unknown(signals, [*screening.cautions, _too_short(record, needed)])
+        gains, moments = fitted_gains(record, threads, report)
+        estimate = estimated(record, gains, moments, threads)
+        if (silent := silent_senders(estimate)).any():
+            # Such a gain is free to mimic its own node's leak, so the fit is repeated without it.
+            gains = replace(gains, weights=improved(moments, np.where(silent[:, None], 0, gains.weights)))
+            estimate = estimated(record, gains, moments, threads)
+    verdict = judged(estimate, silent, lambda nodes: named(used, np.flatnonzero(nodes)))
+    return _assembled(signals, screening, record, estimate, verdict)
+
+
+def _check_size(signals: Signals) -> None:
+    samples, nodes = signals.values.shape
+    if nodes > MOST_NODES or samples * nodes > MOST_VALUES:
+        raise SymneuroError(
+            f"There are {nodes} channels of {samples} samples, and the limits are {MOST_NODES} channels and "
+            f"{MOST_VALUES:,} values. Put time along the first axis, or give a part of the record."
+        )
+
+
+def _squashed(values: Reals) -> Reals:
+    """A stand-in for the rates, which the checks of the data are made for.
+
+    The voltages themselves are nearly dependent whenever the matrix is nearly singular, which does no harm.
+    """
+    return np.array([one if is_constant(one) else np.tanh(2 * standardized(one)) for one in values.T]).T
+
+
+def _too_short(record: Record, needed: int) -> str:
+    return (
+        f"There are too few samples for voltages that change so slowly: they fill {record.windows} windows, "
+        f"and {record.nodes} nodes need {needed}, so every weight is NaN. Give a longer record."
+    )
+
+
+def _unknown(signals: Signals, cautions: list[str]) -> RateReconstruction:
+    count = len(signals.names)
+    matrix, curves, column = (np.full((count, *rest), np.nan) for rest in ([count], [GAIN_POINTS], []))
+    return RateReconstruction(
+        nodes=signals.names,
+        weights=matrix,
+        method="voltages",
+        free_scale="column",
+        signed=True,
+        self_links=True,
+        errors=matrix,
+        cautions=raised(cautions),
+        time_constants=column,
+        time_constant_errors=column,
+        gain_inputs=curves,
+        gain_outputs=curves,
+        row_errors=column,
+        misfits=column,
+    )
+
+
+def _assembled(
+    signals: Signals, screening: Screening, record: Record, estimate: Estimate, verdict: Verdict
+) -> RateReconstruction:
+    """In the data's units and order."""
+    used, count = screening.used, len(signals.names)
+    rows, columns = verdict.rows, verdict.columns & ~np.isin(used, screening.ambiguous)
+    means, deviations = np.array([_mean_and_deviation(signals.values[:, node]) for node in used]).T
+
+    def placed(values: Reals, known: NDArray[np.bool_]) -> Reals:
+        whole = np.full((count, *values.shape[1:]), np.nan)
+        whole[used[known]] = values[known]
+        return whole
+
+    def matrix(values: Reals) -> Reals:
+        return placed(placed((deviations[:, None] * values).T, columns).T, rows)
+
+    inputs = np.linspace(record.quantiles[:, 0], record.quantiles[:, -1], GAIN_POINTS).T
+    lengths = [np.linalg.norm(one[:, columns], axis=1) for one in (estimate.errors, estimate.weights)]
+    return replace(
+        _unknown(signals, screening.cautions + verdict.cautions),
+        weights=matrix(estimate.weights),
+        errors=matrix(estimate.errors),
+        time_constants=placed(signals.dt * estimate.time_constants, rows),
+        time_constant_errors=placed(signals.dt * estimate.time_constant_errors, rows),
+        gain_inputs=placed(means[:, None] + deviations[:, None] * inputs, columns),
+        gain_outputs=placed(estimate.gains.at(inputs), columns),
+        row_errors=placed(lengths[0] / np.where(lengths[1] > 0, lengths[1], np.nan), rows),
+        misfits=placed(estimate.misfits, np.ones(len(used), bool)),
+    )
+
+
+def _mean_and_deviation(values: Reals) -> tuple[float, float]:
+    size = np.abs(values).max()  # Squares of the values themselves may overflow.
+    return float(size * (values / size).mean()), float(size * (values / size).std())

@@ -1,0 +1,101 @@
+"""A record averaged over sliding windows, which turns its equation into a regression with little noise."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from symneuro.declaration.values import Reals
+from symneuro.signals.containers import Signals
+from symneuro.signals.derivatives import differentiate, smooth
+
+DIFFERENCE = 7
+"""The samples in a central difference of order 6."""
+
+_WIDTH = 0.35  # Half a window, over the time in which a typical voltage moves by its own deviation.
+_STRIDES = 3  # Windows in half a window. Closer ones tell nothing new.
+_QUANTILES = 400
+
+
+@dataclass(frozen=True)
+class Record:
+    """Voltages of mean 0 and deviation 1, with time in samples.
+
+    Attributes:
+        smoothed: Over (node, sample). These go into the gains.
+        quantiles: Over (node, quantile), at the middles of equal shares of the samples.
+        noise: The variance that the smoothing removed from each node.
+        taper: The weights of a window, which sum to 1. One starts every `stride` samples.
+        whole: Whether each window lies inside one sweep, clear of its ends.
+        averages: Over (window, column): the voltages as measured, and then their slopes.
+    """
+
+    smoothed: Reals
+    quantiles: Reals
+    noise: Reals
+    taper: Reals
+    stride: int
+    whole: NDArray[np.bool_]
+    averages: Reals
+
+    @staticmethod
+    def of(signals: Signals, window: int | None) -> Record:
+        signals = replace(signals, dt=1.0)
+        measured = signals.values.T
+        smoothed = np.ascontiguousarray(smooth(signals, window=window).values.T)
+        speed = np.median([np.diff(channel).std() for channel in smoothed])
+        stride = max(1, math.ceil(min(_WIDTH / speed, len(signals) / 4) / _STRIDES - 0.25))
+        taper = (1 - np.linspace(-1, 1, 2 * _STRIDES * stride + 1)[1:-1] ** 2) ** 4
+        taper /= taper.sum()
+
+        def averaged(values: Reals) -> Reals:
+            return np.asarray(
+                sliding_window_view(values, len(taper), axis=0)[::stride].swapaxes(0, 1) @ taper
+            ).T
+
+        inner = np.concatenate([_inner(len(sweep)) for sweep in signals.sweeps])
+        slopes = differentiate(signals, window=DIFFERENCE).values
+        places = ((np.arange(_QUANTILES) + 0.5) * len(signals) / _QUANTILES).astype(np.intp)
+        return Record(
+            smoothed=smoothed,
+            quantiles=np.array([np.sort(channel)[places] for channel in smoothed]),
+            noise=np.array([(raw - fit).var() for raw, fit in zip(measured, smoothed, strict=True)]),
+            taper=taper,
+            stride=stride,
+            whole=np.asarray(sliding_window_view(inner, len(taper))[::stride].all(axis=1)),
+            averages=np.hstack([averaged(signals.values), averaged(slopes)]),
+        )
+
+    @property
+    def nodes(self) -> int:
+        return len(self.smoothed)
+
+    @property
+    def windows(self) -> int:
+        return int(self.whole.sum())
+
+    def parts(self, count: int) -> list[slice]:
+        """Stretches with equal numbers of whole windows."""
+        shares = np.array_split(np.flatnonzero(self.whole), count)
+        return [slice(int(share[0]), int(share[-1]) + 1) for share in shares]
+
+    def design(self, knots: Reals, part: slice) -> Reals:
+        """Over (whole window, column): the averages of every node's splines, the voltages and the slopes."""
+        from symneuro.reconstruction.voltages.kernels import average_splines
+
+        count, splines = part.stop - part.start, self.nodes * (knots.shape[1] - 4)
+        columns = np.zeros((splines + 2 * self.nodes, count))
+        first = part.start * self.stride
+        average_splines(self.smoothed, first, knots, self.taper, self.stride, columns)
+        columns[splines:] = self.averages[part].T
+        whole = self.whole[part]
+        return (columns if whole.all() else columns[:, whole]).T
+
+
+def _inner(samples: int) -> NDArray[np.bool_]:
+    places = np.arange(samples)
+    return np.asarray(np.minimum(places, places[::-1]) >= DIFFERENCE // 2)
