@@ -2,7 +2,7 @@
 
 >>> from symneuro.models import hodgkin_huxley
 >>> hodgkin_huxley.states
-(V, m, h, n)
+(V, n, m, h)
 """
 
 import functools

@@ -102,7 +102,7 @@ def _from_csv(path: Path) -> Topology:
             wrong = row[values.index(None)]
             raise SymneuroError(f"Row {number} holds {wrong!r:.40}. Give numbers, with 0 for no edge.")
     graph = topology.as_topology(weights)
-    return graph if labels is None else graph._labelled(labels)
+    return graph if labels is None else graph._labeled(labels)
 
 
 def _rows(path: Path) -> list[list[str]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from symneuro.compiler.derive import jacobian
-from symneuro.compiler.elimination import factorised
+from symneuro.compiler.elimination import factorized
 from symneuro.compiler.graph import (
     COMPARISONS,
     ONE,
@@ -140,7 +140,7 @@ def _rosenbrock(system: System, tableau: Rosenbrock) -> Trial:
     values = field.at([*slopes, *entries.values()], TIME, x)
     derivatives = dict(zip(entries, values[size:], strict=True))
     places = dict.fromkeys([*((k, k) for k in range(size)), *(key for key in entries if key[1] < size)])
-    solve = factorised({(i, j): int(i == j) - shortened * derivatives.get((i, j), ZERO) for i, j in places})
+    solve = factorized({(i, j): int(i == j) - shortened * derivatives.get((i, j), ZERO) for i, j in places})
     stages: list[State] = []
     for time, drift, a, c in zip(tableau.times, tableau.drifts, tableau.a, tableau.c, strict=True):
         rates, earlier = values[:size], [ZERO] * size

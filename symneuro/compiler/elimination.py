@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from symneuro.compiler.graph import ZERO, Node, total
 
 
-def factorised(matrix: Mapping[tuple[int, int], Node]) -> Callable[[Sequence[Node]], list[Node]]:
+def factorized(matrix: Mapping[tuple[int, int], Node]) -> Callable[[Sequence[Node]], list[Node]]:
     """The solver of matrix x = b, by elimination along the diagonal in the order that fills in least.
 
     No pivots are sought. The matrix is 1 - gamma h J, so a small pivot spoils the step, and the shorter step

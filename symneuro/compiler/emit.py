@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 
 from symneuro.compiler.adaptive import carried_slopes
-from symneuro.compiler.discretise import AdaptiveStep, Change, FixedStep, Program, fired_flags
+from symneuro.compiler.discretize import AdaptiveStep, Change, FixedStep, Program, fired_flags
 from symneuro.compiler.graph import Node, ordered, variable
 from symneuro.compiler.methods import draws
 from symneuro.compiler.printer import Listing, function, listed, unpacking

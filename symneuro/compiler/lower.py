@@ -13,7 +13,7 @@ import sympy
 from sympy import Symbol
 
 from symneuro.compiler.graph import FALSE, ONE, PI, TIME, TRUE, ZERO, Node, constant, make, select, variable
-from symneuro.compiler.stabilise import factors_of, stabilised
+from symneuro.compiler.stabilize import factors_of, stabilized
 from symneuro.declaration.expressions import Derived, t
 from symneuro.declaration.model import Model
 from symneuro.errors import SymneuroError
@@ -71,7 +71,7 @@ def lower(expression: Any, variables: Mapping[Symbol, Node], states: Collection[
         args = [_over_one_denominator(arg, visit) if name in _WRAPPING else visit(arg) for arg in part.args]
         return _COMPOUND[name](*args) if name in _COMPOUND else make(_RENAMED.get(name, name), *args)
 
-    return visit(stabilised(sympy.sympify(expression), states))
+    return visit(stabilized(sympy.sympify(expression), states))
 
 
 def _atom(atom: Any) -> Node:

@@ -3,10 +3,10 @@
 from symneuro.compiler import hidden
 from symneuro.compiler.adaptive import with_error_control
 from symneuro.compiler.couple import with_couplings
-from symneuro.compiler.discretise import discretise
+from symneuro.compiler.discretize import discretize
 from symneuro.compiler.emit import emit
 from symneuro.compiler.lower import Scope, named
-from symneuro.compiler.optimise import optimise
+from symneuro.compiler.optimize import optimize
 from symneuro.compiler.system import System, lower_model, with_inputs
 from symneuro.compiler.variant import Variant
 from symneuro.declaration.expressions import symbol
@@ -20,8 +20,8 @@ _MOST_EVENTS = 62
 
 def kernel_source(model: Model | Network, variant: Variant) -> str:
     system = lower(model, variant)  # declaration -> slopes and events on the graph
-    program = discretise(system, variant, cell_of(model).equations.names)  # -> the graph of one step
-    program = optimise(program, system.parameters, alone=variant.layout == "cell")  # -> a cheaper one
+    program = discretize(system, variant, cell_of(model).equations.names)  # -> the graph of one step
+    program = optimize(program, system.parameters, alone=variant.layout == "cell")  # -> a cheaper one
     return emit(model.name, system, program, variant)  # -> Python source
 
 

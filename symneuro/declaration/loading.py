@@ -97,9 +97,9 @@ def _importing_beside(path: Path) -> Iterator[None]:
         yield
     finally:
         new = set(sys.modules) - before
-        neighbours = {name for name in new if "." not in name and _lies_in(sys.modules[name], folder)}
+        neighbors = {name for name in new if "." not in name and _lies_in(sys.modules[name], folder)}
         for name in new:
-            if name.partition(".")[0] in neighbours:
+            if name.partition(".")[0] in neighbors:
                 del sys.modules[name]
         sys.path.remove(str(folder))
 

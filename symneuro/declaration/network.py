@@ -56,7 +56,7 @@ class Network:
             raise SymneuroError(f"A Network needs a Flow or a Map first, not {model!r:.80}.")
         topology = as_topology(graph)
         object.__setattr__(self, "model", model)
-        object.__setattr__(self, "graph", topology if labels is None else topology._labelled(labels))
+        object.__setattr__(self, "graph", topology if labels is None else topology._labeled(labels))
         object.__setattr__(self, "couplings", ByName(_named(couplings, self.graph)))
         for coupling in self.couplings.values():
             _check_names(coupling, model)

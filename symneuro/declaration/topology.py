@@ -131,7 +131,7 @@ class Topology:
             weights = edges
         return replace(self, _matrix=as_topology(weights)._aligned_with(self)._matrix)
 
-    def _labelled(self, labels: Iterable[Hashable]) -> Topology:
+    def _labeled(self, labels: Iterable[Hashable]) -> Topology:
         names = tuple(label.item() if isinstance(label, np.generic) else label for label in labels)
         if len(names) != self.size or len(set(names)) != self.size:
             raise SymneuroError(
@@ -249,7 +249,7 @@ def as_topology(graph: Any) -> Topology:
     if "pandas" in sys.modules and isinstance(graph, sys.modules["pandas"].DataFrame):
         if set(graph.index) != set(graph.columns):
             raise SymneuroError("A table of weights needs the same labels on its rows and on its columns.")
-        return as_topology(graph[list(graph.index)].to_numpy())._labelled(graph.index)
+        return as_topology(graph[list(graph.index)].to_numpy())._labeled(graph.index)
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(graph):
         return _from_sparse(graph)
     matrix = finite_array(graph, "The weight matrix")
@@ -293,4 +293,4 @@ def _from_networkx(graph: Any) -> Topology:
         outgoing = networkx.to_scipy_sparse_array(graph, dtype=np.dtype(np.float64))
     except (TypeError, ValueError) as error:
         raise SymneuroError(f"Every edge's `weight` must be a real number: {error}.") from None
-    return _from_sparse(outgoing.T, list(graph))._labelled(graph)
+    return _from_sparse(outgoing.T, list(graph))._labeled(graph)

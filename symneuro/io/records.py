@@ -55,7 +55,7 @@ def _topology(*, size: int, grid: Grid | None, matrix: Any, names: Sequence[Hash
     if (grid and grid.rows * grid.columns != size) or (matrix is not None and matrix.shape != (size, size)):
         raise ValueError(f"the edges of a graph do not fit its {size} nodes")
     topology = Topology(size, grid, as_topology(matrix)._matrix if isinstance(matrix, np.ndarray) else matrix)
-    return topology if names is None else topology._labelled(names)
+    return topology if names is None else topology._labeled(names)
 
 
 def _sparse(*, shape: tuple[int, int], data: Any, indices: Any, indptr: Any) -> Any:

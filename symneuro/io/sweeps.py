@@ -142,7 +142,7 @@ class SweepFile:
 
     def _dataset(self, table: Table) -> xarray.Dataset:
         design = self._design
-        dataset, layout = table.labelled(design), table.layout(design)
+        dataset, layout = table.labeled(design), table.layout(design)
         wanted = list(dict.fromkeys(map(str, [*dataset.variables, *dataset.dims])))
         stored = _storable(wanted)
         document = {

@@ -10,7 +10,7 @@ from symneuro.runtime.job import ENDLESS_EVENTS, FAILED_SLOT, STALLED
 from symneuro.simulation.breakdown import Breakdown
 from symneuro.simulation.engine import Engine, Snapshot
 from symneuro.simulation.stability import stable_reach
-from symneuro.simulation.stiffness import Mode, linearised
+from symneuro.simulation.stiffness import Mode, linearized
 from symneuro.simulation.timing import Position, Timing
 
 _STEPS_LOOKED_BACK = 30
@@ -121,7 +121,7 @@ def _unstable_mode(engine: Engine, start: Position, good: int, node: int) -> Mod
     first = max(0, good - _STEPS_LOOKED_BACK)
     engine.advance(start, first)
     for here in map(start.after, range(first, good + 1)):
-        _, mode = linearised(engine.bound, node, here.time, engine.states[:, node])
+        _, mode = linearized(engine.bound, node, here.time, engine.states[:, node])
         if mode and mode.rate * start.dt > stable_reach(engine.scheme.method):
             return mode
         engine.advance(here, 1)

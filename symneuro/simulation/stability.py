@@ -57,7 +57,7 @@ def fast_coupling(bound: Bound, timing: Timing, above: float) -> tuple[str, floa
         return None
     for state in network.model.equations.names:
         parts = [
-            part for one in network._continuous if (part := _linearised(bound, network, one, state, timing))
+            part for one in network._continuous if (part := _linearized(bound, network, one, state, timing))
         ]
         bounds = (np.abs(by_sender) * _magnitudes(graph) + np.abs(own) for graph, by_sender, own in parts)
         if above < np.max(sum(bounds)) < math.inf and (rate := _fastest_decay(parts)) > above:
@@ -80,7 +80,7 @@ def _slope(expression: Expr, by: tuple[str, ...]) -> Node:
     return sum(jacobian([lower(expression, names)], list(map(variable, by))).values(), ZERO)
 
 
-def _linearised(
+def _linearized(
     bound: Bound, network: Network, coupling: Coupling, state: str, timing: Timing
 ) -> tuple[Topology, Any, Any] | None:
     """(graph, a, b) such that the coupling's matrix is diag(a) weights + diag(b)."""

@@ -39,7 +39,7 @@ def _derived(cell: Model) -> tuple[Scope, list[Node], dict[tuple[int, int], Node
     return scope, slopes, jacobian(slopes, list(scope.states.values()))
 
 
-def linearised(bound: Bound, node: int, time: float, x: Reals) -> tuple[Reals, Mode | None]:
+def linearized(bound: Bound, node: int, time: float, x: Reals) -> tuple[Reals, Mode | None]:
     """One cell's slopes without its couplings, and its fastest mode if that decays."""
     cell = cell_of(bound.model)
     scope, slopes, entries = _derived(cell)
@@ -86,7 +86,7 @@ class StiffnessWatch:
         shared_step = engine.pace.shape[1] < bound.size
         for node in range(0, bound.size, -(-bound.size // _NODES_LOOKED_AT)) if shared_step else [busiest]:
             x = engine.states[: len(bound.start), node]
-            slopes, mode = linearised(bound, node, time, x)
+            slopes, mode = linearized(bound, node, time, x)
             slopes = engine.slopes[: len(x), node] if len(engine.slopes) else slopes
             scales = [np.broadcast_to(scale, bound.size)[node] for scale in bound.scales]
             if np.any(step * np.abs(slopes) > _MOST_CHANGE_IN_A_STEP * np.maximum(np.abs(x), scales)):

@@ -112,7 +112,7 @@ def sweep(
             f"The sweep was interrupted, and {left:,} of its {design.size:,} points are NaN for that. {again}"
         )
     _report(table, design)
-    result = table.labelled(design)
+    result = table.labeled(design)
     if table.quantities and UNNAMED not in table.quantities:
         return result
     (values,) = result.data_vars.values()

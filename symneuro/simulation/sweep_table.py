@@ -124,7 +124,7 @@ class Table:
             dims[key] = [known[mark] for mark in marks]
         return Layout(quantities, names, dims, failure, warning)
 
-    def labelled(self, design: Design) -> xarray.Dataset:
+    def labeled(self, design: Design) -> xarray.Dataset:
         import xarray
 
         layout, axes = self.layout(design), [axis.name for axis in design.axes]

@@ -13,7 +13,7 @@ from symneuro.compiler.evaluate import evaluate
 from symneuro.compiler.exponentials import share_exponentials
 from symneuro.compiler.graph import make, ordered, substitute
 from symneuro.compiler.lower import Scope, lower
-from symneuro.compiler.optimise import (
+from symneuro.compiler.optimize import (
     divide_in_place_of_products,
     expose_exponentials,
     fold_constants,

@@ -40,7 +40,7 @@ class Exponential(sympy.Function):
     """exp(u), safe from SymPy's habit of pulling a constant out of the exponent."""
 
 
-def stabilised(expression: Any, states: Collection[Symbol] = ()) -> Any:
+def stabilized(expression: Any, states: Collection[Symbol] = ()) -> Any:
     """An equal expression that is safe to evaluate and to differentiate."""
 
     @functools.cache
@@ -50,7 +50,7 @@ def stabilised(expression: Any, states: Collection[Symbol] = ()) -> Any:
         if part.is_Mul or _is_reciprocal(part):
             # The whole product decides what a denominator becomes, so its factors are not visited alone.
             factors = [(visit(base), power) for base, power in map(_base_and_power, factors_of(part))]
-            return _Product(factors, states).stabilised()
+            return _Product(factors, states).stabilized()
         if isinstance(part, cfunctions.log1p | log):
             inside = part.args[0] + int(isinstance(part, cfunctions.log1p))
             if softplus := _softplus(inside):
@@ -154,7 +154,7 @@ class _Product:
         for base, power in factors:
             self._multiply(base, power)
 
-    def stabilised(self) -> Any:
+    def stabilized(self) -> Any:
         for base in list(self.powers):
             if vanishing := _vanishing(base):
                 self._cancel_root(base, *vanishing)

@@ -45,7 +45,7 @@ class Program:
     constants: Mapping[Node, Node] = field(default_factory=dict)  # What is worked out before the run.
 
 
-def discretise(system: System, variant: Variant, state_names: Sequence[str]) -> Program:
+def discretize(system: System, variant: Variant, state_names: Sequence[str]) -> Program:
     return Program(
         step=_adaptive(system, variant)
         if variant.method in ADAPTIVE

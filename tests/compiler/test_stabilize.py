@@ -12,7 +12,7 @@ from sympy.codegen.cfunctions import expm1
 import symneuro as sn
 from symneuro.compiler.exponentials import share_exponentials
 from symneuro.compiler.graph import ordered
-from symneuro.compiler.optimise import expose_exponentials, fold_constants
+from symneuro.compiler.optimize import expose_exponentials, fold_constants
 from symneuro.compiler.printer import Listing
 from symneuro.runtime import maths
 from tests.compiler.reference import (

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from symneuro.compiler.chains import shorten_chains
-from symneuro.compiler.discretise import AdaptiveStep, FixedStep, Program
+from symneuro.compiler.discretize import AdaptiveStep, FixedStep, Program
 from symneuro.compiler.evaluate import evaluate
 from symneuro.compiler.exponentials import share_exponentials
 from symneuro.compiler.graph import COMPARISONS, LOGIC, ONE, Node, constant, make, ordered, rebuilt, variable
@@ -15,7 +15,7 @@ from symneuro.compiler.system import STEP, nodes_in, replaced, rewritten
 _MARKS = ("stage", "named", "gather")
 
 
-def optimise(program: Program, parameters: Sequence[Node], *, alone: bool = False) -> Program:
+def optimize(program: Program, parameters: Sequence[Node], *, alone: bool = False) -> Program:
     """A cell that is `alone` waits on each result, where a tile has other lanes to get on with."""
     program = rewritten(program, fold_constants)
     program = rewritten(program, expose_exponentials)
