@@ -1,5 +1,6 @@
 """`symneuro observe`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,10 @@ from symneuro.errors import SymneuroError
 @click.option("--search", metavar="KIND", help="How --place searches: auto, exhaustive or greedy.")
 @click.option("--network", metavar="GRAPH", help="Copies of the model on a graph, as in simulate.")
 @click.option("--couple", metavar="COUPLING", multiple=True, help="How they are joined, as in simulate.")
+@click.option("--method", metavar="NAME", help="As for simulate. A stiff model needs rosenbrock.")
+@click.option(
+    "--tolerance", type=float, metavar="ERROR", help="Adapt the step to this error, in place of --dt."
+)
 @click.option("--sample", type=float, metavar="TIME", help="The time between the points that are averaged.")
 @click.option(
     "--report",
@@ -79,6 +84,7 @@ def observe(
 
     from symneuro import observability
     from symneuro.cli.formulas import assignments
+    from symneuro.observability.wording import UNNAMED
 
     model, draws = assembled(request, network, couple)
     options |= request.arguments(draws)
@@ -88,6 +94,8 @@ def observe(
         found = observability.place_sensors(model, measure or None, search=search or "auto", **options)
     else:
         found = observability.observe(model, measure=measure or None, **options)
+    if found.model_name == UNNAMED:
+        found = replace(found, model_name=Path(request.model).stem)
     if draws.used and request.seed is None:
         tell(f"Drew values with --seed {draws.seed}")
     if report:

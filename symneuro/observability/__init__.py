@@ -6,19 +6,31 @@ from symneuro.lazy import on_demand
 
 if TYPE_CHECKING:
     from symneuro.observability.analysis import observe
-    from symneuro.observability.formulas import Formulas
+    from symneuro.observability.formulas import SensorFormulas
     from symneuro.observability.from_data import svdo
     from symneuro.observability.placement import place_sensors
-    from symneuro.observability.report import Report, Search, Sensor
+    from symneuro.observability.report import ObservabilityReport, Sensor, SensorSearch
+    from symneuro.observability.svdo_report import ChannelScores, SvdoReport
 
-__all__ = ["Formulas", "Report", "Search", "Sensor", "observe", "place_sensors", "svdo"]
+__all__ = [
+    "ChannelScores",
+    "ObservabilityReport",
+    "Sensor",
+    "SensorFormulas",
+    "SensorSearch",
+    "SvdoReport",
+    "observe",
+    "place_sensors",
+    "svdo",
+]
 
 _HOMES = {
     "analysis": ["observe"],
-    "formulas": ["Formulas"],
+    "formulas": ["SensorFormulas"],
     "from_data": ["svdo"],
     "placement": ["place_sensors"],
-    "report": ["Report", "Search", "Sensor"],
+    "report": ["ObservabilityReport", "Sensor", "SensorSearch"],
+    "svdo_report": ["ChannelScores", "SvdoReport"],
 }
 
 if not TYPE_CHECKING:

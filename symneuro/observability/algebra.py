@@ -1,6 +1,6 @@
 """SymPy's calculus and algebra, made safe for formulas with jumps and transcendental functions."""
 
-import math
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,6 +27,7 @@ def masked(formula: Any) -> tuple[Any, dict[Dummy, Expr]]:
     def stand_in(part: Expr) -> Dummy:
         return stand_ins.setdefault(part, Dummy())
 
+    @functools.cache
     def visit(part: Any) -> Any:
         if part.is_Symbol or part.is_Rational:
             return part
@@ -42,12 +43,9 @@ def masked(formula: Any) -> tuple[Any, dict[Dummy, Expr]]:
 
 def size(formula: Any) -> int:
     """The number of symbols, numbers and operations that it takes to write a formula."""
-    return sum(1 for _ in sympy.preorder_traversal(formula))
 
+    @functools.cache
+    def visit(part: Any) -> int:
+        return 1 + sum(map(visit, part.args))
 
-def most_terms(polynomial: Any) -> int:
-    """A bound on the number of terms that expanding a polynomial would make."""
-    if polynomial.is_Pow:
-        return math.comb(most_terms(polynomial.base) + abs(polynomial.exp) - 1, abs(polynomial.exp))
-    inner = map(most_terms, polynomial.args)
-    return sum(inner) if polynomial.is_Add else math.prod(inner)
+    return visit(formula)

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from symneuro.declaration.methods import Split
 from symneuro.declaration.model import Model
 from symneuro.declaration.network import Network
 from symneuro.observability.assessment import Assessment
 from symneuro.observability.options import Options
-from symneuro.observability.report import Report
+from symneuro.observability.report import ObservabilityReport
 
 
 def observe(
@@ -27,10 +28,12 @@ def observe(
     duration: float | None = None,
     transient: float | None = None,
     dt: float | None = None,
+    tolerance: float | None = None,
+    method: str | Split | None = None,
     sample: float | None = None,
     seed: int | None = None,
     rank_only: bool = False,
-) -> Report:
+) -> ObservabilityReport:
     """How well each sensor observes the whole state, and any unknown parameters.
 
     Row k of the observability matrix O is the gradient of the sensor's k-th time derivative, or of its k-th
@@ -53,8 +56,10 @@ def observe(
         initial: Likewise for the start of the trajectory.
         duration: The length of the average. By default the model's suggestion, or else 100,000 steps.
         transient: The time to discard first. By default the model's, or else a fifth of the duration.
-        dt: The step. By default the model's, or else 0.01.
-        sample: The time between samples, a multiple of `dt`. By default long windows are thinned.
+        dt: A fixed step. By default the model's, or else 0.01.
+        tolerance: Asks for an adaptive step in place of `dt`, as in `simulate`. By default the model's.
+        method: As in `simulate`, where "rosenbrock" suits a stiff model. By default the model's.
+        sample: The time between samples, a multiple of a fixed step. By default long windows are thinned.
         seed: Fixes the noise, if the model has any. Without it one is drawn, and kept in the settings.
         rank_only: Give only the rank and what is hidden, which need no trajectory.
 

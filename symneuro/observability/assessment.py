@@ -12,18 +12,21 @@ from symneuro.declaration.expressions import ByName, entries, name_of
 from symneuro.declaration.model import Model
 from symneuro.declaration.network import Network, cell_of
 from symneuro.errors import warn
-from symneuro.observability import delta, eta, gramian, orbit
+from symneuro.observability import delta, eta, gramian, orbit, wording
 from symneuro.observability.coefficients import Coefficients, Eta
-from symneuro.observability.formulas import Formulas
+from symneuro.observability.formulas import SensorFormulas
 from symneuro.observability.options import Options
 from symneuro.observability.rank import Rank, Ranks
-from symneuro.observability.report import Report, Sensor
+from symneuro.observability.report import ObservabilityReport, Sensor
 from symneuro.observability.sensitivity import has_jumps
 from symneuro.observability.splits import Split, padded
 from symneuro.observability.system import system_of
 from symneuro.observability.units import natural_units, plain_units
 from symneuro.observability.values import exact_number, values_of
 from symneuro.simulation.progress import progress_bar
+
+# Past the error of an estimate from a few samples.
+_CLEAR_LEAD = 1.25
 
 
 class Assessment:
@@ -37,8 +40,7 @@ class Assessment:
         self._given = dict(zip(("regime", "parameters", "initial"), given, strict=True), seed=options.seed)
         self.window = self.orbit = None
         if not options.rank_only:
-            times = options.transient, options.duration, options.dt, options.sample
-            self.window = orbit.window_of(system, *times)
+            self.window = orbit.window_of(system, options)
             if options.horizon is not None:
                 gramian.steps_of(system, self.window, options.horizon)
             if system.dimension <= delta.MOST_STATES or options.horizon is not None:
@@ -69,16 +71,20 @@ class Assessment:
             self.system, self.orbit, self.window, self.options.horizon, self._units, settings
         )
 
-    def report(self, sets: Mapping[str, tuple[int, ...]]) -> Report:
+    def report(self, sets: Mapping[str, tuple[int, ...]]) -> ObservabilityReport:
         system, path = self.system, self.orbit
-        sensors = sorted(self._sensors(sets), key=_merit, reverse=True)
+        ranks = self._ranks_of(sets)
+        sensors = sorted(self._sensors(sets, ranks), key=_merit, reverse=True)
         notes = list(self._left_out())
+        rival = self._best_in_other_units(sensors, sets, ranks)
+        if rival is not None:
+            notes.append(wording.depends_on_units(rival, scaled=self.options.scaled))
         resting = path is not None and orbit.comes_to_rest(path, system.start[: len(system.states)])
         for caution in _cautions(sensors, resting=resting):
             notes.append(caution)
             warn(caution)
-        return Report(
-            model=system.model.name,
+        return ObservabilityReport(
+            model_name=system.model.name,
             states=system.states,
             sensors=ByName((sensor.name, sensor) for sensor in sensors),
             settings=self._settings(),
@@ -87,18 +93,44 @@ class Assessment:
             orbit=None if path is None else ByName(zip(system.states, path.states, strict=False)),
             unknown=system.columns[len(system.states) :],
             dependencies=dict(zip(system.states, map(self._named, system.reads), strict=False)),
+            _best_in_other_units=rival,
         )
+
+    def _best_in_other_units(
+        self,
+        sensors: list[Sensor],
+        sets: Mapping[str, tuple[int, ...]],
+        ranks: Mapping[tuple[int, ...], Rank],
+    ) -> Sensor | None:
+        """The sensor that would clearly beat the best if `scaled` were the other way, if one would."""
+        best = sensors[0]
+        rivals = [one for one in sensors if not one.hidden]
+        if self.orbit is None or len(rivals) < 2 or not (best.gramian or best.delta):
+            return None
+        units = plain_units(self.system) if self.options.scaled else natural_units(self.system, self.orbit)
+        if best.gramian and self.gramians:
+            scores = [self.gramians.ratio(sets[one.name], units) or 0.0 for one in rivals]
+        else:
+            conditioning = delta.Conditioning(self.system.rows, self.orbit, units.weights)
+            estimated = Coefficients(self.ranks).estimated_delta
+            scores = [estimated(sets[one.name], ranks[sets[one.name]], conditioning) for one in rivals]
+        return rivals[scores.index(max(scores))] if max(scores) > _CLEAR_LEAD * scores[0] else None
 
     def _named(self, columns: Sequence[int]) -> tuple[str, ...]:
         return tuple(self.system.columns[column] for column in columns)
 
-    def _sensors(self, sets: Mapping[str, tuple[int, ...]]) -> Iterator[Sensor]:
+    def _ranks_of(self, sets: Mapping[str, tuple[int, ...]]) -> dict[tuple[int, ...], Rank]:
         self.ranks.check_affordable(sets.values())
         ranks: dict[tuple[int, ...], Rank] = {}
         with progress_bar("sensors", len(sets), shown=len(sets) > 1) as report:
             for outputs in sets.values():
                 ranks[outputs] = self.ranks.of(outputs)
                 report(len(ranks))
+        return ranks
+
+    def _sensors(
+        self, sets: Mapping[str, tuple[int, ...]], ranks: Mapping[tuple[int, ...], Rank]
+    ) -> Iterator[Sensor]:
         coefficients, rank_only = Coefficients(self.ranks), self.options.rank_only
         deltas = {} if rank_only else coefficients.best_deltas(ranks, self.orbit, self.conditioning)
         for name, outputs in sets.items():
@@ -138,16 +170,16 @@ class Assessment:
             hidden=self._named(rank.hidden),
             certain=not (rank.doubt or (local and local.doubt)),
             spread=mean.spread,
-            series=mean.series,
+            pointwise_delta=mean.series,
             notes=tuple(filter(None, notes)),
-            formulas=Formulas(system, square, graded.pattern),
+            formulas=SensorFormulas(system, square, graded.pattern),
             confounded=tuple(self._named(group) for group in rank.groups if len(group) > 1),
             orders=by_signal(split or rank.orders),
             eta_orders=by_signal(graded.split) if graded.split and graded.value else None,
             rank_at=None if local is None else local.value,
             hidden_at=None if local is None else self._named(local.hidden),
             gramian=ratio,
-            reads=self._named(sorted({k for one in outputs for k in system.reads[system.dimension + one]})),
+            _reads=self._named(sorted({k for one in outputs for k in system.reads[system.dimension + one]})),
         )
 
     def _gramian(self, outputs: Sequence[int], rank: Rank) -> float | None:
@@ -180,7 +212,8 @@ class Assessment:
         }
         settings["parameters"] |= dict.fromkeys(system.values.stimulated, "a stimulus")  # type: ignore[operator]
         if self.window is not None and self.orbit is not None:
-            settings |= {**asdict(self.window), "seed": self.orbit.seed}
+            settings |= asdict(self.window) | self.window.stepping(self.window.dt)
+            settings |= {"method": self.orbit.method, "seed": self.orbit.seed}
         return settings
 
     def _left_out(self) -> Iterator[str]:
@@ -189,7 +222,7 @@ class Assessment:
             "resets": any(event.reset or event.hold for event in cell.events.values()),
             "noise": any(amplitude != 0 for amplitude in cell.noise.values()),
             "bounds": bool(cell.bounds),
-            "pulses": isinstance(system.model, Network) and bool(system.model.pulses),
+            "pulses": isinstance(system.model, Network) and bool(system.model._pulses),
         }
         if parts := " and ".join(part for part, found in present.items() if found):
             rows = "iterates" if system.discrete else "derivatives"

@@ -9,12 +9,14 @@ import numpy as np
 from symneuro.observability import eta
 from symneuro.observability.delta import Conditioning, Delta
 from symneuro.observability.orbit import Orbit
+from symneuro.observability.quotients import TooLarge
 from symneuro.observability.rank import Rank, Ranks
 from symneuro.observability.splits import Split, padded, ranked_splits
 
 _MOST_SPLITS = 300
 _SHORTLIST = 3
 _LOCAL = "There are too many splits of orders to try them all, so the best for {} is a local one."
+_TOO_LONG = "eta is left out, as the formulas are too long or of too high a degree to bring to lowest terms."
 _BLIND = "eta is left out where the rank is full only through second derivatives, which its rule ignores."
 
 
@@ -75,10 +77,19 @@ class Coefficients:
                 found[outputs] = replace(average, remark=remark), split
         return found
 
+    def estimated_delta(self, outputs: Sequence[int], rank: Rank, conditioning: Conditioning) -> float:
+        """At the best split, from a few samples."""
+
+        def estimate(split: Split) -> float:
+            return conditioning.estimate(dict(zip(outputs, split, strict=True)))
+
+        return estimate(self._ranked(outputs, rank, estimate, _MOST_SPLITS)[0][0])
+
     def best_eta(self, outputs: Sequence[int], rank: Rank) -> Eta:
         """Nothing cancels in a pattern, so by itself it can give 1 to signals that leave states hidden."""
         if self._patterns is None:
-            return Eta(0.0 if rank.hidden else None)
+            is_too_long = not rank.hidden and self._system.dimension <= eta.MOST_STATES
+            return Eta(0.0 if rank.hidden else None, remark=_TOO_LONG * is_too_long)
         patterns = self._patterns
 
         def pattern(split: Split) -> eta.Pattern:
@@ -99,5 +110,9 @@ class Coefficients:
         if system is None:
             return None
         states = list(system.equations)
-        jacobian = eta.kinds(list(system.equations.values()), states, system.parameters)
-        return [eta.pattern(row, jacobian) for row in eta.kinds(system.outputs, states, system.parameters)]
+        try:
+            jacobian = eta.kinds(list(system.equations.values()), states, system.parameters)
+            first_rows = eta.kinds(system.outputs, states, system.parameters)
+        except (TooLarge, ZeroDivisionError):
+            return None
+        return [eta.pattern(row, jacobian) for row in first_rows]

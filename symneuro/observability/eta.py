@@ -1,17 +1,23 @@
 """The symbolic coefficient eta, which counts the kinds of term in the determinant without computing it."""
 
 import functools
-from collections.abc import Mapping, Sequence
+import random
+from collections.abc import Callable, Mapping, Sequence
 from enum import IntEnum
 from typing import TypeAlias
 
 import sympy
+from flint import nmod_poly
 from sympy import Expr, Symbol
 
-from symneuro.observability.algebra import gradient, masked
+from symneuro.observability.algebra import gradient, masked, size
+from symneuro.observability.quotients import Quotient, TooLarge, quotient_of
 
 # The count visits every subset of the columns.
 MOST_STATES = 15
+
+_LARGEST_FORMULAS = 20_000
+_PRIME = 2**63 - 25
 
 
 class Kind(IntEnum):
@@ -27,20 +33,35 @@ Pattern: TypeAlias = tuple[tuple[Kind, ...], ...]
 
 
 def kinds(formulas: Sequence[Expr], states: Sequence[Symbol], values: Mapping[Symbol, Expr]) -> Pattern:
-    """The kind of each entry in the Jacobian of some formulas."""
+    """The kind of each entry in the Jacobian of some formulas. It may raise `TooLarge`."""
+    if sum(map(size, formulas)) > _LARGEST_FORMULAS:
+        raise TooLarge
     return tuple(
         tuple(map(_kind, gradient(formula.xreplace(values), states), states)) for formula in formulas
     )
 
 
 def _kind(entry: Expr, state: Symbol) -> Kind:
+    """By lowest terms along a random line, modulo a prime. The chance of a wrong kind is below 1e-10."""
     rational, functions = masked(entry)
-    above, below = (part.xreplace(functions) for part in sympy.fraction(sympy.cancel(rational)))
-    if above == 0:
+    symbols = [*sympy.ordered(rational.free_symbols - set(functions)), *functions]
+    draws = random.Random(0)
+
+    def along_a_line(moves: Callable[[Expr], object]) -> Quotient:
+        lines = {
+            one: [draws.randrange(_PRIME), draws.randrange(_PRIME) if moves(functions.get(one, one)) else 0]
+            for one in symbols
+        }
+        variables = {one: nmod_poly(line, _PRIME) for one, line in lines.items()}
+        return quotient_of(rational, variables, nmod_poly([1], _PRIME))
+
+    found = along_a_line(lambda part: part.has(state))
+    if not found.above:
         return Kind.ZERO
-    if below.has(state):
+    if found.below.degree():
         return Kind.RATIONAL
-    return Kind.NONLINEAR if above.free_symbols or below.free_symbols else Kind.CONSTANT
+    found = along_a_line(lambda part: part.free_symbols)
+    return Kind.NONLINEAR if found.above.degree() or found.below.degree() else Kind.CONSTANT
 
 
 def pattern(first_row: tuple[Kind, ...], jacobian: Pattern) -> Pattern:
@@ -81,5 +102,5 @@ def eta(matrix: Pattern) -> float:
     if (found := counts(matrix)) is None:
         return 0.0
     constant, nonlinear, rational = found
-    size = max(constant, 1) + nonlinear + rational
-    return constant / sum(found) + nonlinear / size**2 + rational / size**3
+    total = max(constant, 1) + nonlinear + rational
+    return constant / sum(found) + nonlinear / total**2 + rational / total**3

@@ -8,8 +8,8 @@ import numpy as np
 
 from symneuro.declaration.values import Reals
 from symneuro.observability import data_scores
-from symneuro.observability.data_report import Channel, DataReport
-from symneuro.signals.arguments import Source, generator, is_constant, standardised, whole_number
+from symneuro.observability.svdo_report import ChannelScores, SvdoReport
+from symneuro.signals.arguments import Source, generator, is_constant, standardized, whole_number
 from symneuro.signals.containers import as_signals
 from symneuro.signals.embedding import delay_embed, suggest_lag, unfolding_dimension
 from symneuro.simulation.progress import progress_bar
@@ -29,7 +29,7 @@ def svdo(
     seed: int = 0,
     progress: bool = True,
     **source: Unpack[Source],
-) -> DataReport:
+) -> SvdoReport:
     """Rate each channel by its delay embedding, from the data alone.
 
     `recovery` is the share of the other channels' variance that the embedding predicts, on stretches of the
@@ -59,18 +59,18 @@ def svdo(
     }
     scaled = np.empty((len(signals), len(raw)))
     for column, values in enumerate(raw.values()):
-        scaled[:, column] = standardised(values)
+        scaled[:, column] = standardized(values)
     lags = [lag or suggest_lag(values) for values in scaled.T]
     dimension = _dimension(scaled, lags) if dimension is None else whole_number("The dimension", dimension, 2)
 
     reason = "The channel is constant." if len(signals) > 1 else "There is only one sample."
-    channels = {name: Channel(name, reason=reason) for name in signals.names}
+    channels = {name: ChannelScores(name, reason=reason) for name in signals.names}
     with progress_bar("Rating channels", len(raw), shown=progress) as report:
         for column, name in enumerate(raw):
             channels[name] = _rated(name, raw, scaled, dimension, lags[column], seed)
             report(column + 1)
     ranked = sorted(channels.values(), key=lambda one: 1 if one.recovery is None else -one.recovery)
-    return DataReport(MappingProxyType({one.name: one for one in ranked}), dimension, len(signals), seed)
+    return SvdoReport(MappingProxyType({one.name: one for one in ranked}), dimension, len(signals), seed)
 
 
 def _dimension(scaled: Reals, lags: list[int]) -> int:
@@ -92,14 +92,16 @@ def _samples_needed(dimension: int, lag: int) -> int:
     return window + max(_FEWEST_VECTORS, _FEWEST_WINDOWS * window)
 
 
-def _rated(name: str, raw: dict[str, Reals], scaled: Reals, dimension: int, lag: int, seed: int) -> Channel:
+def _rated(
+    name: str, raw: dict[str, Reals], scaled: Reals, dimension: int, lag: int, seed: int
+) -> ChannelScores:
     if len(scaled) < (needed := _samples_needed(dimension, lag)):
         fix = " or a smaller --lag (lag=)" if lag > 1 and len(scaled) > _FEWEST_VECTORS else ""
         reason = (
             f"The channel is too short: it has {len(scaled)} samples, and dimension {dimension} at lag {lag} "
             f"needs {needed}. Give a longer record{fix}."
         )
-        return Channel(name, lag=lag, reason=reason)
+        return ChannelScores(name, lag=lag, reason=reason)
     window, column = (dimension - 1) * lag, list(raw).index(name)
     # A regular stride could fall in step with an oscillation.
     count = len(scaled) - window
@@ -113,13 +115,13 @@ def _rated(name: str, raw: dict[str, Reals], scaled: Reals, dimension: int, lag:
         )
     if len(raw) == 1:
         reasons.append("For recovery, there is no other channel that varies.")
-        return Channel(name, coefficient, lag=lag, reason=" ".join(reasons))
+        return ChannelScores(name, coefficient, lag=lag, reason=" ".join(reasons))
 
     vectors = delay_embed(scaled[:, column], dimension, lag)[times]
     targets = np.delete(scaled[times + window // 2], column, axis=1)
     shares, error = data_scores.held_out_shares(vectors, targets, times, window)
     recovers = dict(zip((other for other in raw if other != name), shares.tolist(), strict=True))
-    return Channel(
+    return ChannelScores(
         name,
         coefficient,
         float(shares.mean()),

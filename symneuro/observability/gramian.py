@@ -51,7 +51,7 @@ class Gramians:
         if has_jumps(system):
             windows = jumping_windows(system, orbit, starts, steps, dt)
         else:
-            windows = smooth_windows(system, starts, steps, dt, settings)
+            windows = smooth_windows(system, starts, steps, window, settings)
         roots = []
         with progress_bar("Gramian", count, shown=True) as report, np.errstate(all="ignore"):
             for versions in windows:
@@ -76,9 +76,12 @@ class Gramians:
         assert held is not None
         return _absorbed(roots, held * math.sqrt(end))
 
-    def ratio(self, outputs: Sequence[int]) -> float | None:
+    def ratio(self, outputs: Sequence[int], units: Units | None = None) -> float | None:
         """The median over the windows of W's smallest eigenvalue over its largest. None if not resolved."""
-        roots = self._square_roots[:, :, list(outputs)]
+        roots, chosen = self._square_roots[:, :, list(outputs)], list(outputs)
+        if units is not None:
+            by_output = (self._units.outputs / units.outputs)[chosen, None, None]
+            roots = roots * by_output * (units.columns / self._units.columns)
         stacked = roots.reshape(*roots.shape[:2], -1, roots.shape[-1])
         stacked[~np.isfinite(stacked).all(axis=(2, 3))] = 0
         values = np.linalg.svd(stacked, compute_uv=False)

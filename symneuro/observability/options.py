@@ -3,15 +3,38 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, TypedDict
 
 from symneuro.declaration.expressions import as_positive
+from symneuro.declaration.methods import Split
 from symneuro.errors import SymneuroError
+
+
+class ObserveOptions(TypedDict, total=False):
+    """`observe` explains each."""
+
+    unknown: Any
+    inputs: Any
+    at: Mapping[Any, Any] | None
+    max_order: int | None
+    horizon: float | None
+    scaled: bool
+    regime: str | None
+    parameters: Mapping[Any, Any] | None
+    initial: Mapping[Any, Any] | None
+    duration: float | None
+    transient: float | None
+    dt: float | None
+    tolerance: float | None
+    method: str | Split | None
+    sample: float | None
+    seed: int | None
+    rank_only: bool
 
 
 @dataclass(frozen=True)
 class Options:
-    """`observe` explains each."""
+    """The same, checked and with their defaults."""
 
     unknown: Any = None
     inputs: Any = None
@@ -25,6 +48,8 @@ class Options:
     duration: float | None = None
     transient: float | None = None
     dt: float | None = None
+    tolerance: float | None = None
+    method: str | Split | None = None
     sample: float | None = None
     seed: int | None = None
     rank_only: bool = False

@@ -10,9 +10,11 @@ import sympy
 from numpy.typing import NDArray
 
 from symneuro.declaration.expressions import as_positive
+from symneuro.declaration.methods import Split
 from symneuro.declaration.model import Map
 from symneuro.declaration.network import cell_of
 from symneuro.errors import SymneuroError
+from symneuro.observability.options import Options
 from symneuro.observability.system import System
 
 if TYPE_CHECKING:
@@ -26,12 +28,22 @@ _STILL = 1e-5
 
 @dataclass(frozen=True)
 class Window:
-    """Samples lie `sample` apart, from `transient` up to but not including `transient + duration`."""
+    """Samples lie `sample` apart, from `transient` up to but not including `transient + duration`.
+
+    With a `tolerance` the orbit takes steps of its own, and `dt` is only that of the Gramian.
+    """
 
     transient: float
     duration: float
     dt: float
     sample: float
+    tolerance: float | None
+    method: str | Split | None
+
+    def stepping(self, dt: float) -> dict[str, Any]:
+        """What to tell the simulator, with `dt` as the step if that is fixed."""
+        fixed = dt if self.tolerance is None else None
+        return {"dt": fixed, "tolerance": self.tolerance, "method": self.method}
 
     @property
     def count(self) -> int:
@@ -45,24 +57,34 @@ class Orbit:
     time: NDArray[np.float64]
     states: NDArray[np.float64]
     seed: int | None = None
+    method: str | None = None
 
 
-def window_of(
-    system: System, transient: float | None, duration: float | None, dt: float | None, sample: float | None
-) -> Window:
+def window_of(system: System, options: Options) -> Window:
     """What is not given is the model's suggestion, or else a default."""
+    from symneuro.simulation.scheme import suggested_stepping
+
     model = cell_of(system.model)
-    dt = as_positive(_first(dt, model.dt, 1 if isinstance(model, Map) else _DEFAULT_STEP), "dt")
-    duration = as_positive(_first(duration, model.duration, _DEFAULT_STEPS * dt), "duration")
+    stepping = suggested_stepping(system.model, vars(options))
+    is_adaptive = stepping["tolerance"] is not None
+    if is_adaptive and options.dt is not None:
+        raise SymneuroError(
+            "dt asks for a fixed step, and tolerance or this method for an adaptive one. Leave one out."
+        )
+    dt = as_positive(_first(options.dt, model.dt, 1 if isinstance(model, Map) else _DEFAULT_STEP), "dt")
+    duration = as_positive(_first(options.duration, model.duration, _DEFAULT_STEPS * dt), "duration")
     steps = _intervals(duration, dt)
-    transient = as_positive(_first(transient, model.transient, steps // 5 * dt), "transient", or_zero=True)
-    sample = as_positive(_first(sample, _stride(steps, system.dimension) * dt), "sample")
-    if not math.isclose(sample, _intervals(sample, dt) * dt, rel_tol=1e-12):
+    transient = _first(options.transient, model.transient, steps // 5 * dt)
+    transient = as_positive(transient, "transient", or_zero=True)
+    sample = as_positive(_first(options.sample, _stride(steps, system.dimension) * dt), "sample")
+    if is_adaptive:
+        dt = min(dt, sample)
+    elif not math.isclose(sample, _intervals(sample, dt) * dt, rel_tol=1e-12):
         raise SymneuroError(
             f"sample={sample:g} is not a whole number of steps of {dt:g}. "
             f"Use sample={_intervals(sample, dt) * dt:g}, or change dt."
         )
-    window = Window(transient, duration, dt, sample)
+    window = Window(transient, duration, dt, sample, **stepping)
     if window.count < _FEWEST_SAMPLES:
         raise SymneuroError(
             f"A duration of {duration:g} sampled every {sample:g} is too short to average over. "
@@ -87,10 +109,10 @@ def _stride(steps: int, dimension: int) -> int:
 
 
 def follow(system: System, window: Window, settings: Mapping[str, Any]) -> Orbit:
-    times = {"transient": window.transient, "dt": window.dt, "sample": window.sample}
+    times = {"transient": window.transient, "sample": window.sample, **window.stepping(window.dt)}
     run = simulated(system, duration=(window.count - 1) * window.sample, **times, **settings)
     seed = run.settings["seed"] if cell_of(system.model).noise else None
-    return Orbit(run.time, columns_of(system, run), seed)
+    return Orbit(run.time, columns_of(system, run), seed, str(run.settings["method"]))
 
 
 def simulated(system: System, **settings: Any) -> "Run":

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, Unpack
 
 from flint import nmod_mat
 
@@ -15,8 +15,8 @@ from symneuro.errors import SymneuroError, unknown
 from symneuro.observability import wording
 from symneuro.observability.assessment import Assessment
 from symneuro.observability.modular import Probe
-from symneuro.observability.options import Options
-from symneuro.observability.report import Report, Search
+from symneuro.observability.options import ObserveOptions, Options
+from symneuro.observability.report import ObservabilityReport, SensorSearch
 from symneuro.simulation.progress import progress_bar
 
 _SEARCHES = ("auto", "exhaustive", "greedy")
@@ -28,8 +28,8 @@ _MOST_WORK = 10**9
 
 
 def place_sensors(
-    model: Model | Network, allowed: Any = None, *, search: str = "auto", **options: Any
-) -> Report:
+    model: Model | Network, allowed: Any = None, *, search: str = "auto", **options: Unpack[ObserveOptions]
+) -> ObservabilityReport:
     """The smallest sets of signals that observe everything, as a report that ranks the best ten.
 
     One signal is often enough in exact arithmetic, through derivatives that no recording can give. Set
@@ -58,7 +58,7 @@ def place_sensors(
     signals = list(assessment.system.channels)
     everything = tuple(range(len(signals)))
     if assessment.ranks.of(everything).hidden:
-        sets, outcome = [everything], Search("exhaustive", len(signals), None, smallest=True, found=0)
+        sets, outcome = [everything], SensorSearch("exhaustive", len(signals), None, smallest=True, found=0)
     else:
         sets, outcome = _Hunt(assessment).run(search)
     shortlist, remarks = _shortlist(assessment, sets)
@@ -105,7 +105,7 @@ class _Hunt:
         self.masks = [sum(1 << column for column in reach) for reach in reaches]
         self.rows = [min(self.ranks.most, len(reach)) for reach in reaches]
 
-    def run(self, search: str) -> tuple[list[tuple[int, ...]], Search]:
+    def run(self, search: str) -> tuple[list[tuple[int, ...]], SensorSearch]:
         count, work, least = len(self.signals), 0, self._lower_bound()
         for size in range(least, count + 1) if search != "greedy" else ():
             sets = math.comb(count, size)
@@ -120,10 +120,10 @@ class _Hunt:
             if search == "auto" and work > _CHEAP:
                 break
             if found := self._all_of_size(size):
-                return found, Search("exhaustive", count, size, smallest=True, found=len(found))
+                return found, SensorSearch("exhaustive", count, size, smallest=True, found=len(found))
             least = size + 1
         chosen = self._pruned(self.site.probed(self._greedy))
-        return [chosen], Search("greedy", count, len(chosen), smallest=len(chosen) <= least, found=1)
+        return [chosen], SensorSearch("greedy", count, len(chosen), smallest=len(chosen) <= least, found=1)
 
     def _lower_bound(self) -> int:
         """There must be rows enough, and a signal for each of some columns that share none."""

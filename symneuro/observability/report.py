@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from symneuro.errors import SymneuroError, unknown
 from symneuro.files import write_text
 from symneuro.observability import wording
-from symneuro.observability.formulas import Formulas
+from symneuro.observability.formulas import SensorFormulas
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,13 +31,13 @@ class Sensor:
 
     Attributes:
         name: What is recorded, with commas between signals.
-        delta: The mean of `series`.
+        delta: The mean of `pointwise_delta`.
         eta: The symbolic coefficient. It is 0 whenever the rank is deficient.
         rank: The exact rank of the observability matrix at a generic point.
         hidden: The states and the unknown parameters that cannot be recovered.
         certain: False where the rank could not be established, and then `notes` says why.
         spread: The uncertainty of `delta` as a fraction of it, from how parts of the window differ.
-        series: (sigma_min/sigma_max)^2 of the observability matrix at each of the report's times.
+        pointwise_delta: (sigma_min/sigma_max)^2 of the observability matrix at each of the report's times.
         notes: What to know before trusting the numbers.
         formulas: The matrix and its determinant in SymPy.
         confounded: The groups of hidden quantities that can change together and leave the signals the same.
@@ -46,7 +46,12 @@ class Sensor:
         rank_at: The rank at the chosen state.
         hidden_at: What is hidden there.
         gramian: The Gramian's smallest eigenvalue over its largest, as the median over some windows.
-        reads: The states and the unknowns that appear in the signals' formulas.
+
+    >>> from symneuro import observe
+    >>> from symneuro.models import rossler
+    >>> sensor = observe(rossler).sensors["y"]
+    >>> sensor.rank, sensor.hidden, sensor.eta, round(sensor.delta, 3)
+    (3, (), 1.0, 0.133)
     """
 
     name: str
@@ -56,16 +61,17 @@ class Sensor:
     hidden: tuple[str, ...]
     certain: bool
     spread: float | None = field(repr=False)
-    series: NDArray[np.float64] | None = field(repr=False)
+    pointwise_delta: NDArray[np.float64] | None = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
-    formulas: Formulas = field(repr=False)
+    formulas: SensorFormulas = field(repr=False)
     confounded: tuple[tuple[str, ...], ...] = field(repr=False)
     orders: Mapping[str, int] = field(repr=False)
     eta_orders: Mapping[str, int] | None = field(repr=False)
     rank_at: int | None = field(repr=False)
     hidden_at: tuple[str, ...] | None = field(repr=False)
     gramian: float | None = field(repr=False)
-    reads: tuple[str, ...] = field(repr=False)
+    # The states and the unknowns that appear in the signals' formulas.
+    _reads: tuple[str, ...] = field(repr=False)
 
     @property
     def converged(self) -> bool | None:
@@ -74,11 +80,11 @@ class Sensor:
 
 
 @dataclass(frozen=True)
-class Search:
+class SensorSearch:
     """How `place_sensors` came by the sets in its report.
 
     Attributes:
-        method: "exhaustive" or "greedy".
+        strategy: "exhaustive" or "greedy".
         candidates: The number of signals to choose from.
         size: The number in each set, or None if even all of them leave something hidden.
         smallest: Whether it is established that no smaller set will do.
@@ -87,10 +93,10 @@ class Search:
     >>> from symneuro.models import rossler
     >>> from symneuro.observability import place_sensors
     >>> place_sensors(rossler, rank_only=True).search
-    Search(method='exhaustive', candidates=3, size=1, smallest=True, found=3)
+    SensorSearch(strategy='exhaustive', candidates=3, size=1, smallest=True, found=3)
     """
 
-    method: str
+    strategy: str
     candidates: int
     size: int | None
     smallest: bool
@@ -98,11 +104,11 @@ class Search:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Report:
+class ObservabilityReport:
     """The sensors of one model, best first: by rank, then the Gramian, then delta, then eta.
 
     Attributes:
-        model: The model's name.
+        model_name: The name of the model.
         states: The names of its states, in the order of the matrices' columns.
         sensors: Each sensor by its name.
         settings: The values in force and the window of the average.
@@ -112,9 +118,15 @@ class Report:
         unknown: The parameters that are to be recovered too. Their columns follow those of the states.
         dependencies: For each state, the states and the unknowns that appear in its equation.
         search: How the sensors were found, if `place_sensors` chose them.
+
+    >>> from symneuro import observe
+    >>> from symneuro.models import hindmarsh_rose
+    >>> report = observe(hindmarsh_rose, measure="x", parameters={"r": 1}, rank_only=True)
+    >>> report.dimension, report.best.rank, report.best.hidden
+    (3, 2, ('y', 'z'))
     """
 
-    model: str
+    model_name: str
     states: tuple[str, ...]
     sensors: Mapping[Any, Sensor]
     settings: Mapping[str, Any]
@@ -123,7 +135,8 @@ class Report:
     orbit: Mapping[Any, NDArray[np.float64]] | None
     unknown: tuple[str, ...]
     dependencies: Mapping[str, tuple[str, ...]]
-    search: Search | None = None
+    search: SensorSearch | None = None
+    _best_in_other_units: Sensor | None = None
 
     @property
     def dimension(self) -> int:
@@ -132,18 +145,19 @@ class Report:
 
     @property
     def best(self) -> Sensor:
+        """The first of `sensors`."""
         return next(iter(self.sensors.values()))
 
     @property
     def advice(self) -> str:
-        """One sentence on what to record."""
-        return wording.advice(self)
+        """What to record, in a sentence or two."""
+        return wording.advice(self, self._best_in_other_units)
 
     def to_dict(self) -> dict[str, Any]:
-        """The report in strict JSON's types, without the series and the formulas."""
+        """The report in strict JSON's types, without the samples and the formulas."""
         return {
             "format_version": _FORMAT_VERSION,
-            "model": self.model,
+            "model": self.model_name,
             "dimension": self.dimension,
             "states": list(self.states),
             "unknown": list(self.unknown),

@@ -1,6 +1,7 @@
 """Units taken from the orbit itself, in which a coefficient no longer depends on the model's."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,8 +36,8 @@ def plain_units(system: System) -> Units:
 def natural_units(system: System, orbit: Orbit) -> Units:
     """A state's unit is its standard deviation or, like an unknown's, its size if it stands still.
 
-    In the unit of time, the states have a root mean square speed of 1. In that of an output, its gradient
-    has a root mean square length of 1.
+    In the unit of time, the states have a median speed of 1. In that of an output, its gradient has a median
+    length of 1. A mean would rest on the one sample that lies highest on a spike's upswing.
     """
     spreads, sizes = orbit.states.std(axis=1), np.abs(orbit.states).mean(axis=1)
     moving = spreads > _STILL * sizes
@@ -45,16 +46,20 @@ def natural_units(system: System, orbit: Orbit) -> Units:
     rows = system.rows
     point = dict(zip([TIME, *rows.columns], [orbit.time, *orbit.states], strict=True))
     time = 1.0
-    if moving.any() and not system.discrete:
-        speeds = np.array(list(map(_mean_square, evaluate(list(rows.field.values()), point)))) / columns**2
-        time = float(speeds[moving].mean() or 1) ** -0.5
-    lengths = np.zeros(len(rows.outputs))
-    gradients = {place: slope for place, slope in rows.slopes.items() if place[0] >= rows.size}
-    for (row, column), slope in zip(gradients, evaluate(list(gradients.values()), point), strict=True):
-        lengths[row - rows.size] += _mean_square(slope) * columns[column] ** 2
-    return Units(columns, time, np.sqrt(np.where(lengths, lengths, 1.0)))
+    with np.errstate(all="ignore"):
+        if moving.any() and not system.discrete:
+            rates = np.array(np.broadcast_arrays(orbit.time, *evaluate(list(rows.field.values()), point))[1:])
+            time = 1 / _typical(np.sqrt(np.mean((rates[moving] / columns[moving, None]) ** 2, axis=0)))
+        gradients = {place: slope for place, slope in rows.slopes.items() if place[0] >= rows.size}
+        squares: list[Any] = [0.0] * len(rows.outputs)
+        for (row, column), slope in zip(gradients, evaluate(list(gradients.values()), point), strict=True):
+            squares[row - rows.size] = squares[row - rows.size] + (slope * columns[column]) ** 2
+    return Units(columns, time, np.array([_typical(np.sqrt(one)) for one in squares]))
 
 
-def _mean_square(values: NDArray[np.float64]) -> float:
-    finite = np.extract(np.isfinite(values), values)
-    return float(np.mean(finite**2)) if finite.size else 0.0
+def _typical(sizes: NDArray[np.float64]) -> float:
+    """The median, without the samples at which all is at rest or switched off. It is 1 if none is left."""
+    sizes = np.extract(np.isfinite(sizes) & (sizes > 0), sizes)
+    if not sizes.size:
+        return 1.0
+    return float(np.median(sizes[sizes > _STILL * np.quantile(sizes, 0.99, method="lower")]))

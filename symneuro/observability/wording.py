@@ -6,12 +6,15 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from symneuro.observability.algebra import size
 from symneuro.tables import aligned
 
 if TYPE_CHECKING:
     from sympy import Expr
 
-    from symneuro.observability.report import Report, Search, Sensor
+    from symneuro.observability.report import ObservabilityReport, Sensor, SensorSearch
+
+UNNAMED = "model"
 
 _WIDTH = 100
 _LONGEST_DETERMINANT = 48
@@ -20,7 +23,7 @@ _LONGEST_NAME = 40
 _CLOSEST_RATIO = 1.05
 
 
-def as_text(report: Report) -> str:
+def as_text(report: ObservabilityReport) -> str:
     header, *rows = table(report)
     lines = aligned(header, rows)
     remarks = [
@@ -30,11 +33,11 @@ def as_text(report: Report) -> str:
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
-def title(report: Report) -> str:
-    return f"Observability of {report.model}"
+def title(report: ObservabilityReport) -> str:
+    return "Observability" if report.model_name == UNNAMED else f"Observability of {report.model_name}"
 
 
-def conditions(report: Report) -> str:
+def conditions(report: ObservabilityReport) -> str:
     settings = report.settings
     parts = [_counted(len(report.states), "state")]
     if report.unknown:
@@ -47,7 +50,8 @@ def conditions(report: Report) -> str:
         parts.append(f"regime {settings['regime']}")
     if report.time is not None:
         first, last = settings["transient"], settings["transient"] + settings["duration"]
-        parts.append(f"t in [{first:g}, {last:g}), step {settings['dt']:g}, {len(report.time):,} samples")
+        stepping = f"step {settings['dt']:g}" if settings["dt"] else f"tolerance {settings['tolerance']:g}"
+        parts.append(f"t in [{first:g}, {last:g}), {stepping}, {len(report.time):,} samples")
     if settings["horizon"] is not None:
         parts.append(f"horizon {settings['horizon']:g}")
     if settings["scales"] is not None:
@@ -55,7 +59,7 @@ def conditions(report: Report) -> str:
     return "; ".join(parts)
 
 
-def table(report: Report) -> list[list[str]]:
+def table(report: ObservabilityReport) -> list[list[str]]:
     """The header, and a row for each sensor."""
     sensors = list(report.sensors.values())
     columns = {"sensor": [short_name(sensor) for sensor in sensors]}
@@ -94,10 +98,12 @@ def _ratio_text(ratio: float | None) -> str:
 def short_determinant(sensor: Sensor) -> Expr | None:
     """The determinant, if it fits in a table."""
     determinant = sensor.formulas.determinant
+    if determinant is None or size(determinant) > _LONGEST_DETERMINANT:
+        return None
     return determinant if len(str(determinant)) <= _LONGEST_DETERMINANT else None
 
 
-def notes(report: Report) -> list[str]:
+def notes(report: ObservabilityReport) -> list[str]:
     """The report's notes, and then the sensors', each once."""
     about: dict[str, list[str]] = {}
     for sensor in report.sensors.values():
@@ -111,7 +117,23 @@ def _confounded(sensor: Sensor) -> list[str]:
     return [f"Confounded, so only combinations can be recovered: {_listed(groups)}."] if groups else []
 
 
-def advice(report: Report) -> str:
+def depends_on_units(rival: Sensor, *, scaled: bool) -> str:
+    other = "the model's own units" if scaled else "units taken from the orbit (`scaled`, --scaled)"
+    return (
+        f"The order depends on units: in {other}, {short_name(rival)} comes first. "
+        "Go by the units in which equal errors in the states would matter equally to you."
+    )
+
+
+def advice(report: ObservabilityReport, rival: Sensor | None) -> str:
+    """`rival` is the sensor that is best in the other units, if that is another."""
+    if rival is None:
+        return _recommendation(report)
+    other = "the model's own" if report.settings["scales"] else "scaled"
+    return f"{_recommendation(report)} In {other} units, {short_name(rival)} comes first."
+
+
+def _recommendation(report: ObservabilityReport) -> str:
     best = report.best
     full = [sensor for sensor in report.sensors.values() if not sensor.hidden]
     whole = "the whole state and the unknowns" if report.unknown else "the whole state"
@@ -148,13 +170,13 @@ def advice(report: Report) -> str:
     return f"Record {name}: it {sees}, with a delta {times} times that of {other}, the next best."
 
 
-def searched(search: Search) -> str:
+def searched(search: SensorSearch) -> str:
     """What a search for sensors did and found."""
     among = f"among {_counted(search.candidates, 'signal')}"
     if search.size is None:
         return f"No set {among} will do, as all of them together leave something hidden."
     sets = f"{_counted(search.found, 'set')} of {search.size}"
-    if search.method == "exhaustive":
+    if search.strategy == "exhaustive":
         return f"An exhaustive search {among} found {sets}, and no smaller one."
     verdict = (
         "No smaller one exists, but others may be better" if search.smallest else "A smaller one may exist"

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from symneuro.observability import wording
-from symneuro.observability.report import Report, Sensor
+from symneuro.observability.report import ObservabilityReport, Sensor
 from symneuro.plot.figures import plain
 
 _MOST_LABELLED = 60
@@ -19,14 +19,14 @@ _FILLS = {"recoverable": "#bcd7ee", "hidden at the chosen state": "#f7e39a", "hi
 _EDGE, _INK = "0.55", "0.1"
 
 
-def plot_dependencies(report: Report, sensor: Sensor) -> Figure:
+def plot_dependencies(report: ObservabilityReport, sensor: Sensor) -> Figure:
     """A figure that pyplot knows, so that `plt.show()` and notebooks display it."""
     from matplotlib import pyplot
 
     return draw_dependencies(report, sensor, pyplot.figure())
 
 
-def draw_dependencies(report: Report, sensor: Sensor, figure: Figure) -> Figure:
+def draw_dependencies(report: ObservabilityReport, sensor: Sensor, figure: Figure) -> Figure:
     """An arrow leads from each variable to those in whose equations it appears."""
     graph: Any = networkx.DiGraph()
     graph.add_nodes_from([*report.states, *report.unknown])
@@ -85,11 +85,13 @@ def _layout(graph: Any) -> dict[str, Any]:
     return dict(zip(names, points / np.abs(points).max(), strict=True))
 
 
-def _draw_variables(axes: Axes, report: Report, sensor: Sensor, places: dict[str, Any], area: float) -> None:
+def _draw_variables(
+    axes: Axes, report: ObservabilityReport, sensor: Sensor, places: dict[str, Any], area: float
+) -> None:
     fills = dict.fromkeys(places, _FILLS["recoverable"])
     fills |= dict.fromkeys(sensor.hidden_at or (), _FILLS["hidden at the chosen state"])
     fills |= dict.fromkeys(sensor.hidden, _FILLS["hidden"])
-    recorded = set(sensor.reads)
+    recorded = set(sensor._reads)
     for names, marker in ((report.states, "o"), (report.unknown, "s")):
         if names:
             axes.scatter(
@@ -105,7 +107,7 @@ def _draw_variables(axes: Axes, report: Report, sensor: Sensor, places: dict[str
             )
 
 
-def _legend(report: Report) -> list[Line2D]:
+def _legend(report: ObservabilityReport) -> list[Line2D]:
     def entry(label: str, fill: str, marker: str = "o", rim: str = "none") -> Line2D:
         return Line2D([], [], ls="", marker=marker, ms=10, mfc=fill, mec=rim, mew=2, label=label)
 

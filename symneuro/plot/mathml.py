@@ -5,6 +5,7 @@ SymPy's own MathML printer does not escape names, so a symbol's name could becom
 
 import html
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any
 
 import sympy
@@ -54,8 +55,20 @@ def _typeset(part: Any) -> str:
         return _decimal(part)
     if part.is_Atom:
         return _name("e" if part is sympy.E else str(part))
+    if isinstance(part, sympy.exp):
+        return _row(_token("mi", "exp"), _fenced(_exponent(part.exp)))
     args = part.args[:1] if isinstance(part, sympy.Heaviside) else part.args
     return _row(_token("mi", type(part).__name__), _fenced("<mo>,</mo>".join(map(_typeset, args))))
+
+
+def _exponent(exponent: Any) -> str:
+    """As papers write a rate: -(V + 60)/18, which SymPy holds as -V/18 - 10/3."""
+    constant, rest = exponent.as_coeff_Add()
+    slope, variable = rest.as_coeff_Mul()
+    if not (constant and constant.is_Rational and slope.is_Rational and variable.is_Symbol and slope != 1):
+        return _typeset(exponent)
+    sign = _token("mo", _MINUS) * bool(slope < 0)
+    return _row(sign, _scaled(abs(slope), variable + constant / slope, fenced=True))
 
 
 def _is_negative(term: Any) -> bool:
@@ -75,16 +88,31 @@ def _signed(term: Any) -> str:
 def _product(product: Any) -> str:
     if _is_negative(product):
         return _row(_token("mo", _MINUS), _factor(-product))
-    coefficient, rest = product.as_coeff_Mul(rational=True)
-    above = [_token("mn", str(coefficient.p))] if coefficient.p != 1 else []
-    below = [_token("mn", str(coefficient.q))] if coefficient.q != 1 else []
+    return _scaled(*product.as_coeff_Mul(rational=True))
+
+
+def _scaled(coefficient: Any, rest: Any, *, fenced: bool = False) -> str:
+    if decimal := _short_decimal(coefficient):
+        above, below = [_token("mn", decimal)], []
+    else:
+        above, below = ([_token("mn", str(k))] * (k != 1) for k in (coefficient.p, coefficient.q))
     factors = [] if rest == 1 else rest.as_ordered_factors()
     divisors = [1 / factor for factor in factors if factor.is_Pow and factor.exp.is_negative]
     factors = [factor for factor in factors if not (factor.is_Pow and factor.exp.is_negative)]
+    if fenced and coefficient == 1:
+        return _factor(rest)
     for side, parts in ((above, factors), (below, divisors)):
         side.extend(map(_typeset if not side and len(parts) == 1 else _factor, parts))
     numerator = _row(_TIMES.join(above) or "<mn>1</mn>")
     return f"<mfrac>{numerator}{_row(_TIMES.join(below))}</mfrac>" if below else numerator
+
+
+def _short_decimal(number: Any) -> str:
+    """0.07 for 7/100. Empty for a whole number, for 1/3, and for 1/80, which is shorter as it is."""
+    if number.q == 1 or 10**_DIGITS % number.q or number.p >= 10**_DIGITS:
+        return ""
+    decimal = f"{Decimal(number.p) / Decimal(number.q):f}"
+    return "" if number.p == 1 and decimal.lstrip("0.") != "1" else decimal
 
 
 def _factor(factor: Any) -> str:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.signal import find_peaks
 
 from symneuro.observability import wording
-from symneuro.observability.report import Report, Sensor
+from symneuro.observability.report import ObservabilityReport, Sensor
 
 _MOST_PANELS = 8
 _PANELS_A_ROW = 4
@@ -22,20 +22,20 @@ _MOST_PEAKS = 16
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
-def plot_report(report: Report) -> Figure:
+def plot_report(report: ObservabilityReport) -> Figure:
     """A figure that pyplot knows, so that `plt.show()` and notebooks display it."""
     from matplotlib import pyplot
 
     return draw(report, pyplot.figure())
 
 
-def draw(report: Report, figure: Figure) -> Figure:
+def draw(report: ObservabilityReport, figure: Figure) -> Figure:
     """Pointwise delta of the best sensors, or the ranks where no sensor has one."""
     figure.set_layout_engine("constrained")
     series = {
-        sensor.name: sensor.series
+        sensor.name: sensor.pointwise_delta
         for sensor in report.sensors.values()
-        if sensor.delta and sensor.series is not None
+        if sensor.delta and sensor.pointwise_delta is not None
     }
     if series:
         _draw_deltas(report, dict(list(series.items())[:_MOST_PANELS]), figure)
@@ -46,7 +46,7 @@ def draw(report: Report, figure: Figure) -> Figure:
     return figure
 
 
-def _draw_deltas(report: Report, series: dict[str, NDArray[np.float64]], figure: Figure) -> None:
+def _draw_deltas(report: ObservabilityReport, series: dict[str, NDArray[np.float64]], figure: Figure) -> None:
     assert report.time is not None and report.orbit is not None
     columns = min(len(series), _PANELS_A_ROW)
     rows = -(-len(series) // columns)
@@ -106,7 +106,7 @@ def _last_cycles(signal: NDArray[np.float64]) -> slice:
     return slice(max(first, peaks[-_MOST_PEAKS] if len(peaks) > _MOST_PEAKS else 0), None)
 
 
-def _draw_ranks(report: Report, sensors: list[Sensor], figure: Figure) -> None:
+def _draw_ranks(report: ObservabilityReport, sensors: list[Sensor], figure: Figure) -> None:
     figure.set_size_inches(7, 1.5 + 0.25 * len(sensors))
     axes = figure.subplots()
     axes.set_title(wording.title(report), **_PLAIN)

@@ -10,12 +10,13 @@ import sympy
 
 from symneuro.observability import wording
 from symneuro.observability.algebra import size
-from symneuro.observability.formulas import PATTERN_SYMBOLS
-from symneuro.observability.report import Report, Sensor
+from symneuro.observability.formulas import MOST_STATES, PATTERN_SYMBOLS, short_derivatives
+from symneuro.observability.report import ObservabilityReport, Sensor
 from symneuro.plot.mathml import mathml
 
 _LARGEST_FORMULA = 150
 _LARGEST_MATRIX = 400
+_TOO_LONG = "The derivatives, matrices and determinants that are not shown are too long to read."
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 _STYLE = """
@@ -36,6 +37,8 @@ dd div { padding: 0.25rem 0 0.25rem 3em; text-indent: -3em; }
 dd div math { margin: 0.2em 0; text-indent: 0; }
 math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math, serif; font-size: 1.05em; }
 mtable { math-style: normal; }
+mfrac > * { math-style: normal; math-depth: add(0); }
+mfrac { padding: 0.15em 0.1em; }
 mtd { padding: 0.45em 0.6em; }
 .matrix { border: solid; border-width: 0 1.5px; border-radius: 0.4em; }
 .cases { border-left: 1.5px solid; border-radius: 0.6em; }
@@ -47,7 +50,7 @@ _GLOSSARY = {
     "matrix": "Row k is the gradient of the sensor's k-th time derivative, or iterate. Several signals give "
     "one block of rows each. The columns are {states}.",
     "Lie derivatives": "The sensor's time derivatives, as functions of the state. In Python, a sensor's "
-    "<code>formulas</code> hold those that are too long to show here.",
+    "<code>formulas</code> hold longer ones than are shown here.",
     "rank": "Exact, at a generic state. Below full rank, the hidden states cannot be recovered.",
     "delta": "The squared ratio of the matrix's smallest singular value to its largest, averaged along the "
     "orbit. Larger is better. It depends on units, so compare it only within one model.",
@@ -58,12 +61,12 @@ _GLOSSARY = {
 }
 
 
-def summary(report: Report) -> str:
+def summary(report: ObservabilityReport) -> str:
     """The table, the notes and the advice."""
     return f"<div><p><strong>{escape(wording.title(report))}</strong></p>{_findings(report)}</div>"
 
 
-def page(report: Report) -> str:
+def page(report: ObservabilityReport) -> str:
     title = escape(wording.title(report))
     return f"""<!DOCTYPE html>
 <html lang="en">
@@ -89,7 +92,7 @@ def page(report: Report) -> str:
 """
 
 
-def _findings(report: Report) -> str:
+def _findings(report: ObservabilityReport) -> str:
     header, *rows = wording.table(report)
     body = "".join(_row(header, *pair) for pair in zip(rows, report.sensors.values(), strict=True))
     notes = _each("li", wording.notes(report))
@@ -106,7 +109,7 @@ def _row(header: list[str], texts: list[str], sensor: Sensor) -> str:
     return f"<tr>{''.join(f'<td>{cell}</td>' for cell in cells.values())}</tr>"
 
 
-def _figure(report: Report) -> str:
+def _figure(report: ObservabilityReport) -> str:
     if not any(sensor.delta for sensor in report.sensors.values()):
         return ""
     from matplotlib.figure import Figure
@@ -117,7 +120,7 @@ def _figure(report: Report) -> str:
     return _image(draw(report, Figure()), caption, "Below, the end of the window.")
 
 
-def _graph(report: Report) -> str:
+def _graph(report: ObservabilityReport) -> str:
     """Only where it shows more than the table does."""
     best = report.best
     if not (best.hidden or best.hidden_at or len(best.orders) > 1):
@@ -141,48 +144,47 @@ def _image(figure: Any, caption: str, more: str) -> str:
     )
 
 
-def _formulas(report: Report) -> str:
-    sensors = [
-        sensor
-        for sensor in report.sensors.values()
-        if sensor.formulas.pattern is not None or sensor.formulas.matrix is not None
-    ]
-    sections = (_section(sensor, discrete=report.settings["discrete"]) for sensor in sensors)
-    return "\n".join(sections) or f'<p class="quiet">{escape(report.best.formulas.omitted)}</p>'
+def _formulas(report: ObservabilityReport) -> str:
+    sections = [_section(one, discrete=report.settings["discrete"]) for one in report.sensors.values()]
+    if report.dimension > MOST_STATES:
+        sections.append(f'<p class="quiet">{escape(report.best.formulas.omitted)}</p>')
+    elif not all(_fits(one.formulas.determinant) for one in report.sensors.values()):
+        sections.append(f'<p class="quiet">{_TOO_LONG}</p>')
+    return "\n".join(sections)
 
 
 def _section(sensor: Sensor, *, discrete: bool) -> str:
-    formulas = sensor.formulas
-    entries = []
-    if formulas.lie_derivatives is not None:
-        lines = (
-            f"<div>{_derivative(order, discrete=discrete)} {_shown(derivative)}</div>"
-            for order, derivative in zip(formulas.orders, formulas.lie_derivatives, strict=True)
-        )
+    formulas, entries = sensor.formulas, []
+    derivatives, matrix = short_derivatives(formulas)
+    if lines := [
+        f"<div>{_derivative(order, discrete=discrete)} {mathml(derivative)}</div>"
+        for order, derivative in derivatives
+        if _fits(derivative)
+    ]:
         entries.append(("iterates" if discrete else "Lie derivatives", "".join(lines)))
-        entries.append(("matrix", _shown(formulas.matrix)))
+    if _fits(matrix):
+        entries.append(("matrix", mathml(matrix)))
     if formulas.pattern is not None:
         entries.append(("pattern", mathml(formulas.pattern)))
-    if formulas.vanishes_where is not None:
-        places = ["everywhere" if where is sympy.true else _shown(where) for where in formulas.vanishes_where]
-        entries += [("determinant", _shown(formulas.determinant))]
+    if _fits(formulas.determinant):
+        places = ["everywhere" if one is sympy.true else mathml(one) for one in formulas.vanishes_where or ()]
+        entries += [("determinant", mathml(formulas.determinant))]
         entries += [("zero where", "&emsp;or&emsp;".join(places) or "nowhere")]
-    omitted = f'<p class="quiet">{escape(formulas.omitted)}</p>' if formulas.omitted else ""
-    return f"<h2>Recording {escape(sensor.name)}</h2>\n{_definitions(entries)}{omitted}"
+    return f"<h2>Recording {escape(sensor.name)}</h2>\n{_definitions(entries)}" if entries else ""
 
 
 def _derivative(order: int, *, discrete: bool) -> str:
     return f"<math><msup><mi>{'F' if discrete else 'L'}</mi><mn>{order}</mn></msup><mo>=</mo></math>"
 
 
-def _shown(formula: Any) -> str:
+def _fits(formula: Any) -> bool:
+    if formula is None:
+        return False
     entries, largest = (formula, _LARGEST_MATRIX) if formula.is_Matrix else ([formula], _LARGEST_FORMULA)
-    if sum(map(size, entries)) > largest:
-        return '<span class="quiet">too long to show</span>'
-    return mathml(formula)
+    return sum(map(size, entries)) <= largest
 
 
-def _glossary(report: Report) -> str:
+def _glossary(report: ObservabilityReport) -> str:
     symbols = dict(zip(("constant", "nonlinear", "rational"), map(mathml, PATTERN_SYMBOLS[1:]), strict=True))
     states = escape(", ".join([*report.states, *report.unknown]))
     return _definitions((term, text.format(states=states, **symbols)) for term, text in _GLOSSARY.items())

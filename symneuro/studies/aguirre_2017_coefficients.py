@@ -10,7 +10,7 @@ from typing import Any
 
 import symneuro as sn
 from symneuro.models import fitzhugh_nagumo, hindmarsh_rose, hodgkin_huxley_1952, izhikevich
-from symneuro.observability import Report
+from symneuro.observability import ObservabilityReport
 from symneuro.studies import Claim, Picture
 
 FITTED = "The paper gives no window for the mean. This one, and the start, were fitted to its numbers."
@@ -51,13 +51,15 @@ def run() -> Iterator[Claim | Picture]:
     yield from etas("Izhikevich", spiking, {"v": 1.0, "u": 1.0})
 
 
-def observed(model: Any, regime: str, *, transient: float, duration: float) -> Report:
+def observed(model: Any, regime: str, *, transient: float, duration: float) -> ObservabilityReport:
     # The windows that give the paper's numbers are too short for the means to settle, as the notes say.
     with warnings.catch_warnings(action="ignore", category=sn.SymneuroWarning):
         return sn.observe(model, regime=regime, transient=transient, duration=duration)
 
 
-def etas(title: str, report: Report, published: dict[str, float], **notes: str) -> Iterator[Claim]:
+def etas(
+    title: str, report: ObservabilityReport, published: dict[str, float], **notes: str
+) -> Iterator[Claim]:
     for state, eta in published.items():
         measured, note = report.sensors[state].eta, notes.get(state, "")
         yield Claim(f"{title}: eta of {state}", eta, measured, absolute=HALF_A_DIGIT, note=note)

@@ -10,7 +10,7 @@ from typing import Any
 
 import symneuro as sn
 from symneuro.models import fitzhugh_nagumo, hindmarsh_rose, hodgkin_huxley_1952, izhikevich
-from symneuro.observability import Report
+from symneuro.observability import ObservabilityReport
 from symneuro.studies import Claim, Picture
 
 AFFINE = "The paper calls the two somewhat equivalent, as one is an affine function of the other."
@@ -39,7 +39,7 @@ def run() -> Iterator[Claim | Picture]:
     yield Claim("Hindmarsh-Rose: rank from z where r s = 0", 1, frozen.best.rank)
 
 
-def observed(model: Any, **options: Any) -> Report:
+def observed(model: Any, **options: Any) -> ObservabilityReport:
     # No claim rests on the size of a mean that has not settled, and the pictures show its spread.
     with warnings.catch_warnings(action="ignore", category=sn.SymneuroWarning):
         return sn.observe(model, **options)

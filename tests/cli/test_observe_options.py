@@ -38,7 +38,7 @@ def test_the_rank_at_a_state(state, rank):
 def test_placement_says_how_it_searched():
     words = f"{CHAIN} --place --measure x --max-order 2 --rank-only"
     assert "An exhaustive search among 3 signals" in printed(words)
-    assert parsed(words, "--search greedy")["search"]["method"] == "greedy"
+    assert parsed(words, "--search greedy")["search"]["strategy"] == "greedy"
     assert "Did you mean 'greedy'?" in refusal(words, "--search gredy")
 
 

@@ -2,12 +2,13 @@
 
 import pytest
 import sympy
-from hypothesis import given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import symneuro as sn
 from symneuro import symbols
 from symneuro.observability.eta import Kind, counts, eta, kinds, pattern
+from symneuro.observability.quotients import TooLarge
 from tests.observability.examples import STATES, equations_of, observability_matrix, polynomials, x, y, z
 
 a = symbols("a")
@@ -35,6 +36,21 @@ def pattern_of(equations, sensor):
 )
 def test_kinds_of_entry(formula, by_x, by_y):
     assert kinds([formula], [x, y], {a: sympy.Integer(2)}) == ((by_x, by_y),)
+
+
+@settings(max_examples=15)
+@given(*[polynomials([x, y])] * 3)
+def test_kinds_are_those_of_sympys_lowest_terms(first, second, shared):
+    assume(second != 0 and shared != 0)
+    formula = (first * shared).expand() / (second * shared).expand()
+    above, below = sympy.fraction(sympy.cancel(formula.diff(x)))
+    expected = 0 if above == 0 else 3 if below.has(x) else 2 if (above / below).free_symbols else 1
+    assert kinds([formula], [x], {}) == ((expected,),)
+
+
+def test_a_degree_that_is_out_of_reach_is_given_up():
+    with pytest.raises(TooLarge):
+        kinds([((x + y) ** 500 + 1) ** 500], [x, y], {})
 
 
 def test_a_count_by_hand():

@@ -102,11 +102,30 @@ def test_only_true_zeros_of_the_determinant_are_listed(gain, conditions):
     assert set(formulas(flow({x: gain * y, y: -x}, parameters={a: 2.5})).vanishes_where) == conditions
 
 
+@pytest.mark.parametrize(
+    ("typed", "shown"),
+    [
+        (exp(-0.1 * (x + 35)), exp(-(x + 35) / 10)),
+        (0.07 * exp(-0.05 * x - 2.5), 7 * exp(-(x + 50) / 20) / 100),
+        (15.2 * exp(-0.0556 * (x + 54.7)), 76 * exp(-139 * (10 * x + 547) / 25000) / 5),
+    ],
+    ids=str,
+)
+def test_an_exponent_is_shown_as_it_was_typed(typed, shown):
+    assert formulas(flow({x: y + typed, y: -x})).lie_derivatives[1] == y + shown
+
+
+def test_a_determinant_is_in_lowest_terms_or_left_out():
+    assert formulas(flow({x: y * (x**2 - a**2) / (x - a), y: -x}, parameters={a: 2})).determinant == x + a
+    swollen = formulas(flow({x: y * (1 + x + a + b + c) ** 60, y: -x}, parameters={a: 1, b: 1, c: 1}))
+    assert swollen.determinant is None and "too long" in swollen.omitted
+
+
 def test_a_long_float_is_shown_as_a_float():
-    gain = (x + 40) / (1 - exp(-0.1 * (x + 40)))
+    gain = (x + 40.001) / (1 - exp(-0.1 * (x + 40.001)))
     determinant = formulas(flow({x: gain * y, y: -x})).determinant
     assert float(determinant.subs(x, 3)) == pytest.approx(float(gain.subs(x, 3)), rel=1e-13)
-    assert "0.01831563" in str(determinant)
+    assert "0.01831380" in str(determinant)
 
 
 def test_a_kink_gives_no_dirac_delta():

@@ -74,7 +74,7 @@ def test_an_input_shows_what_a_constant_does_not():
 def test_delta_with_an_unknown_and_an_input_that_is_a_formula():
     model = with_parameters({x: a * u})
     found = observe(model, unknown=a, inputs=u, parameters={u: 2 + sympy.sin(t)}, duration=16 * np.pi)
-    np.testing.assert_allclose(found.best.series, (2 + np.sin(found.time)) ** -2, rtol=1e-12)
+    np.testing.assert_allclose(found.best.pointwise_delta, (2 + np.sin(found.time)) ** -2, rtol=1e-12)
     assert found.best.formulas.determinant == u
 
 

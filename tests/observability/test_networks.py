@@ -175,7 +175,7 @@ def test_the_smallest_sets_are_those_of_brute_force(seed, order):
     working = [one for one in subsets if kalman_rank(weights, one, 6 if order is None else order + 1) == 6]
     smallest = [",".join(f"x[{k}]" for k in one) for one in working if len(one) == len(working[0])]
     report = place_sensors(network, max_order=order, rank_only=True)
-    assert (report.search.method, report.search.found) == ("exhaustive", len(smallest))
+    assert (report.search.strategy, report.search.found) == ("exhaustive", len(smallest))
     assert list(report.sensors) == smallest[:10]
 
     greedy = place_sensors(network, search="greedy", max_order=order, rank_only=True)
@@ -206,7 +206,7 @@ def test_a_large_search_turns_greedy_or_is_refused():
     network = sn.Network(fitzhugh_nagumo, sn.chain(40), GAP)
     options = {"max_order": 7, "rank_only": True}
     report = place_sensors(network, "x", **options)
-    assert (report.search.method, report.best.rank) == ("greedy", 80)
+    assert (report.search.strategy, report.best.rank) == ("greedy", 80)
     assert 10 <= report.search.size <= 14
     with pytest.raises(
         sn.SymneuroError, match=r"847,660,528 sets of 10 among 40 .*--measure.*--search greedy"

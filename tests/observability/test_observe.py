@@ -48,7 +48,7 @@ def test_a_deficient_rank_makes_delta_and_eta_zero_though_the_pattern_is_regular
     sensor = observe(flow({x: -x + y + z, y: -y, z: -z}), measure=x, duration=1).best
     assert (sensor.rank, sensor.hidden, sensor.delta, sensor.eta) == (2, ("y", "z"), 0, 0)
     assert sensor.formulas.pattern == sympy.Matrix([[1, 0, 0], [1, 1, 1], [1, 1, 1]])
-    assert not sensor.series.any()
+    assert not sensor.pointwise_delta.any()
 
 
 def test_the_window_is_half_open_and_follows_the_values_given():
@@ -57,7 +57,7 @@ def test_the_window_is_half_open_and_follows_the_values_given():
     )
     np.testing.assert_allclose(found.time, 2 + 0.005 * np.arange(1000))
     np.testing.assert_allclose(found.orbit["x"], np.cos(3 * found.time), atol=1e-7)
-    assert found.best.series.shape == found.time.shape
+    assert found.best.pointwise_delta.shape == found.time.shape
     assert found.settings["parameters"] == {"w": 3, "k": 0}
 
 
@@ -71,7 +71,7 @@ def test_an_observable_that_depends_on_time():
     found = observe(OSCILLATOR, measure="gain", parameters={k: -1}, duration=20 * math.pi)
     matrix = sympy.lambdify([t, k, w], found.best.formulas.matrix)
     expected = [np.linalg.cond(matrix(time, -1, 2)) ** -2 for time in found.time[::500]]
-    np.testing.assert_allclose(found.best.series[::500], expected, rtol=1e-8)
+    np.testing.assert_allclose(found.best.pointwise_delta[::500], expected, rtol=1e-8)
 
 
 def test_the_text_is_a_ranked_table_that_ends_with_advice(report):

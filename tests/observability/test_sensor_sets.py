@@ -102,7 +102,7 @@ def test_delta_is_that_of_the_best_split():
     best = max(means, key=means.get)
     assert report.best.orders == {"x": best, "z": 3 - best}
     assert report.best.delta == pytest.approx(means[best], rel=1e-9)
-    assert report.best.formulas.orders == (*range(best), *range(3 - best))
+    assert report.best.formulas.derivative_orders == (*range(best), *range(3 - best))
 
 
 @pytest.mark.slow
@@ -134,7 +134,9 @@ def test_the_matrix_of_a_map_is_that_of_its_iterates():
         iterates.append(iterates[-1].xreplace({**equations, t: t + 1}))
     matrix = sympy.lambdify([t, *STATES], sympy.Matrix(iterates).jacobian(STATES))
     points = zip(report.time, *report.orbit.values(), strict=True)
-    np.testing.assert_allclose(report.best.series, [np.linalg.cond(matrix(*one)) ** -2 for one in points])
+    np.testing.assert_allclose(
+        report.best.pointwise_delta, [np.linalg.cond(matrix(*one)) ** -2 for one in points]
+    )
     assert float(report.best.formulas.determinant) == pytest.approx(0.2)
 
 

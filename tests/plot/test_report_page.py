@@ -110,6 +110,24 @@ def test_powers_signs_and_floats_are_typeset(formula):
     assert_reads_as_itself(formula)
 
 
+@pytest.mark.parametrize(
+    ("formula", "text"),
+    [
+        (7 * sympy.exp(-(x + 35) / 10) / 100, "0.07exp(-0.1(x+35))"),
+        (sympy.exp(-(x + 60) / 18), "exp(-x+6018)"),
+        (sympy.exp(3 - x), "exp(-(x-3))"),
+    ],
+    ids=str,
+)
+def test_rates_are_typeset_as_papers_print_them(formula, text):
+    assert Parsed(mathml(formula)).text.replace("\N{MINUS SIGN}", "-") == text
+    assert_reads_as_itself(formula)
+
+
+def test_the_page_says_once_what_is_too_long():
+    assert page(observe(hodgkin_huxley, rank_only=True)).count("too long") == 1
+
+
 def test_greek_letters_subscripts_and_cases():
     cases = sympy.Piecewise((symbols("alpha_n"), (x < 0) & (y >= 1)), (0, True))
     text = Parsed(mathml(cases)).text
@@ -123,7 +141,7 @@ def test_the_figure_colours_the_orbit_by_pointwise_delta():
     assert isinstance(figure, Figure)
     (dots,) = figure.axes[0].collections
     np.testing.assert_array_equal(dots.get_offsets(), np.transpose([short.orbit["x"], short.orbit["y"]]))
-    np.testing.assert_array_equal(dots.get_array(), short.best.series)
+    np.testing.assert_array_equal(dots.get_array(), short.best.pointwise_delta)
 
 
 def test_without_a_trajectory_the_figure_shows_ranks():

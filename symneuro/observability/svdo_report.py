@@ -18,7 +18,7 @@ _LITTLE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class ChannelScores:
     """The scores of one recorded channel. Where one is None, `reason` says why.
 
     Attributes:
@@ -29,6 +29,13 @@ class Channel:
         lag: Of the embedding, in samples.
         reason: Why a score is missing.
         recovers: For each other channel, the share of its variance that this one predicts.
+
+    >>> import numpy as np
+    >>> from symneuro.observability import svdo
+    >>> wave = np.sin(np.arange(3000) / 7)
+    >>> square = svdo({"wave": wave, "square": wave**2}).sensors["square"]
+    >>> square.recovers["wave"] < 0.1  # The sign is lost.
+    True
     """
 
     name: str
@@ -41,7 +48,7 @@ class Channel:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DataReport:
+class SvdoReport:
     """The channels of one record, by falling recovery.
 
     Attributes:
@@ -49,15 +56,21 @@ class DataReport:
         dimension: Of the embeddings.
         samples: The length of the record.
         seed: What chose the delay vectors.
+
+    >>> import numpy as np
+    >>> from symneuro.observability import svdo
+    >>> wave = np.sin(np.arange(3000) / 7)
+    >>> svdo({"wave": wave, "square": wave**2}).advice
+    'wave recovers the other channels best.'
     """
 
-    sensors: Mapping[str, Channel]
+    sensors: Mapping[str, ChannelScores]
     dimension: int
     samples: int
     seed: int
 
     @property
-    def best(self) -> Channel | None:
+    def best(self) -> ChannelScores | None:
         """The channel of highest recovery, if any has one."""
         first = next(iter(self.sensors.values()))
         return None if first.recovery is None else first
@@ -98,9 +111,9 @@ class DataReport:
 
     def plot(self) -> "Figure":
         """Each channel's recovery, what it recovers of each other channel, and its SVDO coefficient."""
-        from symneuro.plot.data_report import plot_data_report
+        from symneuro.plot.svdo_report import plot_svdo_report
 
-        return plot_data_report(self)
+        return plot_svdo_report(self)
 
     def __repr__(self) -> str:
         rows: list[tuple[str, ...]] = [("channel", "recovery", "svdo (experimental)", "lag")]
@@ -116,7 +129,7 @@ class DataReport:
         return "\n".join([title, "", *table, "", self.advice, *notes, _EXPERIMENTAL])
 
 
-def _overlap(best: Channel, other: Channel) -> bool:
+def _overlap(best: ChannelScores, other: ChannelScores) -> bool:
     """Whether two recoveries differ by less than twice the error, or by too little to print."""
     if best.recovery is None or other.recovery is None:
         return False

@@ -4,14 +4,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from symneuro.observability.data_report import Channel, DataReport
+from symneuro.observability.svdo_report import ChannelScores, SvdoReport
 from symneuro.plot.figures import WIDTH, new_figure, open_frame, plain
 
 _MOST_CHANNELS = 30
 _MOST_WITH_NUMBERS = 6
 
 
-def plot_data_report(report: DataReport) -> Figure:
+def plot_svdo_report(report: SvdoReport) -> Figure:
     channels = list(report.sensors.values())[:_MOST_CHANNELS]
     figure = new_figure(WIDTH + 1, 1.9 + 0.25 * max(len(channels), 4))
     left, middle, right = figure.subplots(1, 3, sharey=True, width_ratios=[1, 1, 1.3])
@@ -37,7 +37,7 @@ def plot_data_report(report: DataReport) -> Figure:
     return figure
 
 
-def _draw_shares(figure: Figure, axes: Axes, channels: list[Channel]) -> None:
+def _draw_shares(figure: Figure, axes: Axes, channels: list[ChannelScores]) -> None:
     shares = np.array([[one.recovers.get(other.name, np.nan) for other in channels] for one in channels])
     image = axes.imshow(shares, vmin=0, vmax=1, cmap="Blues", aspect="auto")
     names = [plain(one.name) for one in channels]
