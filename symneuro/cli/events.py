@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import sympy
 
@@ -47,4 +48,5 @@ def _event(name: str, condition: str, cell: Model, spelled: Callable[[str], str]
     # A typed comparison is read as a value of 1 or 0.
     if not isinstance(value, sympy.Piecewise) or [piece.args[0] for piece in value.args] != [1, 0]:
         raise SymneuroError(example)
-    return Event(value.args[0].args[1])
+    when: Any = value.args[0].args[1]
+    return Event(when)

@@ -71,7 +71,8 @@ def simulate(
     from symneuro.cli import summary
 
     model, draws = assembled(request, network, couple, events)
-    arguments = request.arguments(draws) | {"method": method, "tolerance": tolerance, "sample": sample}
+    arguments = request.arguments(draws)
+    arguments |= {"method": method, "tolerance": tolerance, "sample": sample}
     recorded = _recorded(model, list(map(request.spelled, names_in(record))), wanted=bool(output or plot))
     with warnings.catch_warnings():
         # Its advice, on how to go on, is for Python.

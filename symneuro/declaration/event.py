@@ -74,8 +74,6 @@ class Event:
         for field, value in {"when": when, "reset": resets, "refractory": pause, "hold": held}.items():
             object.__setattr__(self, field, value)
 
-    expressions = property(lambda self: self._expressions)  # OLD
-
     @property
     def _expressions(self) -> list[Basic]:
         return [self.when, *self.reset.values(), *([] if self.refractory is None else [self.refractory])]

@@ -133,8 +133,6 @@ class Model:
         old = {field.name: getattr(self, field.name) for field in fields(self)}
         return type(self)(**derived_fields(old, {"name": name or self.name, **changes}, add, substitute))
 
-    regime = property(lambda self: self._regime)  # OLD
-
     def __repr__(self) -> str:
         states, parameters = (", ".join(part.names) or "none" for part in (self.equations, self.parameters))
         return f"<{type(self).__name__} {self.name}: states {states}; parameters {parameters}>"

@@ -102,11 +102,6 @@ class Network:
             for key, value in coupling.parameters.items()
         }
 
-    continuous = property(lambda self: self._continuous)  # OLD
-    pulses = property(lambda self: self._pulses)  # OLD
-    graph_of = property(lambda self: self._graph_of)  # OLD
-    defaults = property(lambda self: self._defaults)  # OLD
-
     def __repr__(self) -> str:
         return f"<Network of {self.name} on {self.graph}; couplings {', '.join(self.couplings) or 'none'}>"
 

@@ -152,9 +152,6 @@ class Run:
         plain = kinds in ({int}, {float}, {str})
         return {"time": self.time, "node": np.array(self.nodes) if plain else np.fromiter(self.nodes, object)}
 
-    sampling = property(lambda self: self._sampling)  # OLD
-    checkpoint = property(lambda self: self._checkpoint)  # OLD
-
     def to_xarray(self) -> xarray.Dataset:
         """All recorded variables in one dataset."""
         import xarray
