@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from symneuro.cli.output import tell
+from symneuro.errors import SymneuroError
+
 if TYPE_CHECKING:
     from symneuro.signals.containers import Flaw, Signals, SpikeTrains
 
 Command = Callable[..., None]
+# What the readers advise when a file has samples and no trains.
+_ONLY_SAMPLES = re.compile(r"find(_| the | their )spikes", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,36 @@ class Recording:
         from symneuro.io.recordings import read_spike_trains
 
         return read_spike_trains(self.path, interval=interval, **self.options)
+
+    def cell_signals(self, allow: Collection[Flaw] = ()) -> Signals:
+        """Of several variables of the same nodes, only the first, unless --columns chooses."""
+        from symneuro.signals.labels import first_variable
+
+        signals = self.signals(allow)
+        if self.options["columns"] is not None or (variable := first_variable(signals.names)) is None:
+            return signals
+        tell(f"Using {variable} of each node. Choose other variables with --columns.")
+        return signals.select(variable)
+
+    def found_spikes(self, interval: tuple[float, float] | None, threshold: float | None) -> SpikeTrains:
+        """The file's own trains or, if it has only samples or a threshold is given, the spikes in those."""
+        from symneuro.signals import as_spike_trains, find_spikes
+        from symneuro.signals.labels import in_ranges
+
+        options = dict(self.options)
+        for_trains = [name for name in ("event", "layout") if options.pop(name) is not None]
+        if threshold is None:
+            try:
+                return self.spike_trains(interval)
+            except SymneuroError as error:
+                if for_trains or not _ONLY_SAMPLES.search(str(error)):
+                    raise
+        elif for_trains:
+            raise SymneuroError(f"--threshold finds spikes in samples. Leave it or --{for_trains[0]} out.")
+        signals = Recording(self.path, options).cell_signals(["sweeps"])
+        level = "the default threshold (--threshold)" if threshold is None else f"{threshold:g}"
+        tell(f"Spikes are the rises of {in_ranges(signals.names):.200} through {level}.")
+        return as_spike_trains(find_spikes(signals, threshold), interval=interval)
 
 
 def _names(_: click.Context, __: click.Parameter, lists: Sequence[str]) -> list[str] | None:

@@ -30,7 +30,7 @@ def signals(
     """
     from symneuro.synchronization.clusters import find_clusters
 
-    found = find_clusters(recording.signals(), window, modes, threshold=threshold)
+    found = find_clusters(recording.cell_signals(), window, modes, threshold=threshold)
     spectrum = found.spectrum
     if plot:
         save_plot(found.plot(), plot)
@@ -39,9 +39,10 @@ def signals(
         return
     of_modes = ("variances", "unrotated", "frequencies", "participation", "window", "set_aside")
     print_json(
-        {
+        {"channels": found.names}
+        | {
             name: getattr(found, name)
-            for name in ("channels", "clusters", "similarity", "threshold", "resolution")
+            for name in ("clusters", "resolved", "similarity", "threshold", "resolution")
         }
         | {name: getattr(spectrum, name) for name in of_modes}
         | {"cluster_frequencies": found.frequencies}

@@ -22,6 +22,12 @@ if TYPE_CHECKING:
     metavar="START STOP",
     help="When the trains were observed. By default the file's own, or from the first spike to the last.",
 )
+@click.option(
+    "--threshold",
+    type=float,
+    metavar="LEVEL",
+    help="Find spikes as rises of the samples through this. A file without trains has a default.",
+)
 @click.option("--matrices", is_flag=True, help="Also print each measure for each pair of trains.")
 @click.option("--threads", type=int, metavar="N", help="By default one a core. The result is the same.")
 @spike_options
@@ -31,6 +37,7 @@ def spikes(
     recording: Recording,
     *,
     interval: tuple[float, float] | None,
+    threshold: float | None,
     matrices: bool,
     threads: int | None,
     plot: Path | None,
@@ -45,11 +52,12 @@ def spikes(
     Examples:
       symneuro sync spikes trains.txt --interval 0 4000 --plot trains.png
       symneuro sync spikes run.nc --matrices --json
+      symneuro sync spikes voltages.csv --threshold -30
     """
     from symneuro.signals.arguments import quoted
     from symneuro.synchronization.spike_trains import isi_distance, spike_distance, spike_sync
 
-    trains = recording.spike_trains(interval)
+    trains = recording.found_spikes(interval, threshold)
     found = {one.__name__: one(trains, threads=threads) for one in (spike_distance, isi_distance, spike_sync)}
     silent = found["spike_sync"].silent
     if plot:

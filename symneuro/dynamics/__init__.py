@@ -7,14 +7,9 @@ from symneuro.lazy import on_demand
 if TYPE_CHECKING:
     from symneuro.dynamics.branches import Bifurcation, BifurcationDiagram, Branch, follow_equilibria
     from symneuro.dynamics.cycles import LimitCycle, PhaseResponse, limit_cycle
-    from symneuro.dynamics.diagrams import (
-        FiringRateCurve,
-        OrbitDiagram,
-        firing_rate_curve,
-        interval_diagram,
-        orbit_diagram,
-    )
+    from symneuro.dynamics.diagrams import OrbitDiagram, orbit_diagram
     from symneuro.dynamics.exponents import LyapunovSpectrum, lyapunov
+    from symneuro.dynamics.firing import FiringRateCurve, IntervalDiagram, firing_rate_curve, interval_diagram
     from symneuro.dynamics.planes import PhasePlane, phase_plane
     from symneuro.dynamics.rest import Equilibrium, equilibria
     from symneuro.dynamics.sections import ReturnMap, Section, poincare_section, return_map
@@ -26,6 +21,7 @@ __all__ = [
     "Branch",
     "Equilibrium",
     "FiringRateCurve",
+    "IntervalDiagram",
     "LimitCycle",
     "LyapunovSpectrum",
     "MasterStability",
@@ -50,8 +46,9 @@ __all__ = [
 _HOMES = {
     "branches": ["Bifurcation", "BifurcationDiagram", "Branch", "follow_equilibria"],
     "cycles": ["LimitCycle", "PhaseResponse", "limit_cycle"],
-    "diagrams": ["FiringRateCurve", "OrbitDiagram", "firing_rate_curve", "interval_diagram", "orbit_diagram"],
+    "diagrams": ["OrbitDiagram", "orbit_diagram"],
     "exponents": ["LyapunovSpectrum", "lyapunov"],
+    "firing": ["FiringRateCurve", "IntervalDiagram", "firing_rate_curve", "interval_diagram"],
     "planes": ["PhasePlane", "phase_plane"],
     "rest": ["Equilibrium", "equilibria"],
     "sections": ["ReturnMap", "Section", "poincare_section", "return_map"],

@@ -57,7 +57,7 @@ class Tracer:
 
     def heading(self, place: Reals) -> Reals:
         """The direction in which the rates do not change, with the parameter rising."""
-        matrix = np.nan_to_num(self.equations.linearised(place)[1] * self._units(place))
+        matrix = np.nan_to_num(self.equations.linearized(place)[1] * self._units(place))
         rows = np.abs(matrix).max(axis=1, keepdims=True)
         null: Reals = np.linalg.svd(matrix / np.where(rows > 0, rows, 1.0))[2][-1] * self._units(place)
         return null if null[-1] >= 0 else -null
@@ -68,7 +68,7 @@ class Tracer:
         sides = np.zeros((len(guess), 2))
         sides[-1, 1] = 1.0
         for _ in range(8):
-            sides[:-1, 0], matrix = self.equations.linearised(place)
+            sides[:-1, 0], matrix = self.equations.linearized(place)
             if not (np.isfinite(sides).all() and np.isfinite(matrix).all()):
                 return None
             try:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symneuro.declaration.expressions import ByName, name_of
 from symneuro.declaration.model import Model
@@ -37,8 +38,14 @@ class Bifurcation:
         kind: "fold", "hopf", "branch point" where branches cross, or "kink" where the eigenvalues jump.
             A map has "flip" and "neimark-sacker" in place of "hopf".
         value: The parameter's.
+        state: The equilibrium there.
         period: That of the oscillation that is born, if one is.
         lyapunov_coefficient: At a Hopf point. Negative means supercritical: a small stable cycle is born.
+
+    >>> from symneuro.models import fitzhugh_nagumo
+    >>> first = follow_equilibria(fitzhugh_nagumo, "I", (-2, 0)).bifurcations[0]
+    >>> first.kind, round(first.value, 3)
+    ('hopf', -1.404)
     """
 
     kind: str
@@ -55,12 +62,24 @@ class Bifurcation:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Branch:
-    """One curve of equilibria. Each array has a row for each point along it, bifurcations included."""
+    """One curve of equilibria. Each array has a row for each point along it, bifurcations included.
+
+    Attributes:
+        values: The parameter's.
+        states: The values of each state.
+        eigenvalues: Over (point, mode), the least stable first.
+        stable: Whether the equilibrium is.
+
+    >>> from symneuro.models import fitzhugh_nagumo
+    >>> (branch,) = follow_equilibria(fitzhugh_nagumo, "I", (-2, 0)).branches
+    >>> branch.values[~branch.stable].max().round(3)
+    np.float64(-0.346)
+    """
 
     values: Reals
     states: Mapping[str, Reals]
-    eigenvalues: Any
-    stable: Any
+    eigenvalues: NDArray[np.complex128]
+    stable: NDArray[np.bool_]
 
     def __repr__(self) -> str:
         return f"<Branch of {len(self.values)} points from {self.values[0]:.6g} to {self.values[-1]:.6g}>"
@@ -68,7 +87,18 @@ class Branch:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BifurcationDiagram:
-    """The `branches` of equilibria along a `parameter`, and their `bifurcations` in order of its value."""
+    """What `follow_equilibria` returns.
+
+    Attributes:
+        model: The cell, without frozen states.
+        parameter: The name of what was varied.
+        branches: The curves of equilibria.
+        bifurcations: In order of the parameter's value.
+
+    >>> from symneuro.models import fitzhugh_nagumo
+    >>> [one.kind for one in follow_equilibria(fitzhugh_nagumo, "I", (-1, 0)).bifurcations]
+    ['hopf']
+    """
 
     model: Model
     parameter: str

@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symneuro.declaration.expressions import ByName, as_positive, name_of
 from symneuro.declaration.methods import ADAPTIVE
@@ -19,6 +20,7 @@ from symneuro.dynamics.settling import Settled, settle
 from symneuro.dynamics.shooting import multipliers_of, phase_gradient
 from symneuro.dynamics.spans import finished
 from symneuro.errors import SymneuroError, unknown, warn
+from symneuro.simulation.scheme import suggested_stepping
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,19 +34,27 @@ _DOUBTFUL = 1e-4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LimitCycle:
-    """A stable periodic orbit. `cycle["V"]` is a state or an observable at the `times`.
+    """A stable periodic orbit. `cycle["V"]` is a state or an observable at each `time`.
 
     Attributes:
-        times: Evenly spaced over one period, from phase 0. The end is left out.
+        model: The cell, without noise or frozen states.
+        period: In the model's time.
+        variables: Each state and observable over one period.
+        time: Evenly spaced over one period, from phase 0. The end is left out.
         multipliers: Floquet's, the largest first. A flow's first is the 1 along the orbit.
         error: An estimate of their absolute error. Smaller ones are given as 0.
+
+    >>> from symneuro.models import integrate_and_fire
+    >>> cycle = limit_cycle(integrate_and_fire, points=4)
+    >>> round(cycle.period, 3), cycle.time.round(2)
+    (5.108, array([0.  , 1.28, 2.55, 3.83]))
     """
 
     model: Model
     period: float
-    multipliers: Any
+    multipliers: NDArray[np.complex128]
     error: float
-    times: Reals
+    time: Reals
     variables: Mapping[str, Reals]
     _found: Settled = field(repr=False)
     _departures: Reals = field(repr=False)
@@ -57,7 +67,7 @@ class LimitCycle:
     @property
     def phases(self) -> Reals:
         """In radians."""
-        return 2 * np.pi * self.times / self.period
+        return 2 * np.pi * self.time / self.period
 
     def phase_response(self) -> PhaseResponse:
         """The infinitesimal phase response curve: the periodic solution of the adjoint equation.
@@ -97,6 +107,15 @@ class PhaseResponse:
     """`response["V"]` is the advance in radians, for each unit of a small kick to V at each of the `phases`.
 
     A parameter, as in `response["I"]`, gives the advance for each unit of area of a brief pulse in it.
+
+    Attributes:
+        cycle: The orbit that is kicked.
+        phases: In radians.
+        curves: The response to each state.
+
+    >>> from symneuro.models import integrate_and_fire
+    >>> limit_cycle(integrate_and_fire, points=4).phase_response()
+    <Phase response of integrate_and_fire at 4 phases: from 4.92 to 7.217 rad for each unit of V>
     """
 
     cycle: LimitCycle
@@ -121,7 +140,7 @@ class PhaseResponse:
             *map(self.cycle.__getitem__, self.curves),
             np.full(len(self.phases), equations.parameters[name]),
         ]
-        pushes = equations.linearised(np.column_stack(columns))[1][..., -1]
+        pushes = equations.linearized(np.column_stack(columns))[1][..., -1]
         curve: Reals = (np.column_stack(list(self.curves.values())) * pushes).sum(axis=1)
         return curve
 
@@ -162,7 +181,7 @@ def limit_cycle(
         parameters: Numbers. Giving one to a state freezes it.
         duration: How long to look for a repeat after the `transient`. Both are tried up to 25 times as long.
         tolerance: Of the adaptive steps. By default 1e-11.
-        method: An adaptive method, such as "rosenbrock" for a stiff flow.
+        method: An adaptive method, such as "rosenbrock" for a stiff flow. By default the model's, if any.
 
     >>> from symneuro.models import integrate_and_fire
     >>> limit_cycle(integrate_and_fire)
@@ -208,7 +227,7 @@ def _stepping(equations: Equations, at: At, tolerance: float | None, method: str
         raise SymneuroError(
             f"A cycle cannot be closed at a tolerance above {_LOOSEST_TOLERANCE:g}. Tighten it."
         )
-    return {"tolerance": tolerance, "method": method}
+    return suggested_stepping(equations.model, {"tolerance": tolerance, "method": method})
 
 
 def _origin(found: Settled) -> float:

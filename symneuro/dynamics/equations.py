@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from sympy import S
 
 from symneuro.compiler.derive import jacobian
 from symneuro.compiler.evaluate import apply
 from symneuro.compiler.graph import FALSE, TIME, ZERO, Node, ordered
 from symneuro.compiler.lower import Scope
 from symneuro.compiler.system import lower_model
-from symneuro.declaration.expressions import entries, name_of
+from symneuro.declaration.expressions import entries, name_of, symbol, t
 from symneuro.declaration.inputs import checked_input
 from symneuro.declaration.model import Map, Model
 from symneuro.declaration.values import Reals, finite_array
@@ -91,13 +92,16 @@ class Equations:
             given = {state: float(whole[model.equations.names.index(state)]) for state in frozen} | given
             starts = {state: value for state, value in starts.items() if state not in frozen}
             model = model.derive(parameters=dict.fromkeys(frozen, 0))
-        if any(formulas.reads_time for formulas in _lowered(model, name)):
-            raise SymneuroError(
-                f"{model.name} depends on the time t, and this analysis needs a constant input. "
-                "Fix the time with derive(substitute={t: 0}), or study it with poincare_section."
-            )
         cell = bound(model, parameters=given, initial=starts)
         values = {key: float(cell.inputs.at(k, 0.0)) for k, key in enumerate(cell.inputs.names)}
+        if _reads_time(model, name):
+            model = _without_time(model, [key for key, value in values.items() if not value and key != name])
+        if _reads_time(model, name):
+            raise SymneuroError(
+                f"{model.name} depends on the time t, and this analysis needs a constant input. Set the "
+                "stimulus's amplitude to 0, fix the time with derive(substitute={symneuro.t: 0}), or use "
+                "poincare_section."
+            )
         return cls(model, values, np.array(cell.start, float), np.array(cell.scales, float), name)
 
     @property
@@ -124,7 +128,7 @@ class Equations:
     def _formulas(self) -> tuple[Formulas, Formulas]:
         return _lowered(self.model, self.varied)
 
-    def linearised(self, points: Reals) -> tuple[Reals, Reals]:
+    def linearized(self, points: Reals) -> tuple[Reals, Reals]:
         """The rates of change, which for a map are next less present values, and their Jacobians."""
         values, size = self._formulas[0](self.inputs(points)), len(self.names)
         return values[..., :size], values[..., size:].reshape(*points.shape[:-1], size, points.shape[-1])
@@ -150,6 +154,22 @@ class Equations:
                 raise unknown("state", name_of(key), self.names)
             ranges[self.names.index(name_of(key))] = checked_span(span, key)
         return ranges
+
+
+def _reads_time(model: Model, varied: str | None) -> bool:
+    return any(formulas.reads_time for formulas in _lowered(model, varied))
+
+
+def _without_time(model: Model, zeros: Sequence[str]) -> Model:
+    """At t = 0 in each equation from which these parameters, being 0, remove the time anyway."""
+    switched_off = dict.fromkeys(map(symbol, zeros), S.Zero)
+    idle = {
+        state: rate.xreplace({t: S.Zero})
+        for state, rate in model.equations.items()
+        if rate.has(t) and not rate.xreplace(switched_off).has(t, S.NaN, S.ComplexInfinity)
+    }
+    defined = {state: rate for state, rate in idle.items() if not rate.has(S.NaN, S.ComplexInfinity)}
+    return model.derive(equations=defined) if defined else model
 
 
 def check_cell(model: object) -> None:

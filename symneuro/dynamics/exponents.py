@@ -74,7 +74,7 @@ class LyapunovSpectrum:
         found = np.apply_along_axis(_kaplan_yorke, -1, np.where(zero, 0.0, self.exponents), self.dimension)
         return found if found.ndim else float(found)
 
-    def plot(self, ax: Axes | None = None) -> Figure:
+    def plot(self, *, ax: Axes | None = None) -> Figure:
         """How the estimates settle as the run grows."""
         from symneuro.plot.exponents import convergence
 

@@ -53,13 +53,13 @@ def framed(tangent: Tangent, *, in_kernel: bool, joined: bool = False) -> Framed
         vectors, delays = [[part for vector in vectors for part in vector]], [tangent.delays]
         free *= len(tangent.vectors)
     tangent.jumps = {name: jump for name, jump in tangent.jumps.items() if jump.reset}
-    sums = _orthonormalise(tangent, vectors, delays) if in_kernel else []
+    sums = _orthonormalize(tangent, vectors, delays) if in_kernel else []
     work = len(ordered(tangent.slopes.values())) * (1 if tangent.discrete else 4)
     names = [list(map(tangent.name, vector)) for vector in vectors]
     return Framed(tangent.declared(), tangent, names, free, list(map(tangent.name, sums)), work, len(names))
 
 
-def _orthonormalise(tangent: Tangent, vectors: list[list[Node]], delays: list[list[Node]]) -> list[Node]:
+def _orthonormalize(tangent: Tangent, vectors: list[list[Node]], delays: list[list[Node]]) -> list[Node]:
     """A map does it in each step. A flow does it in an event, whose interval follows the strain."""
     sums = [tangent.state(f"growth {k}") for k in range(len(vectors))]
     states = [vector + carried for vector, carried in zip(vectors, delays, strict=True)]

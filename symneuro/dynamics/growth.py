@@ -18,7 +18,7 @@ from symneuro.errors import SymneuroError
 from symneuro.simulation.binding import Bound, bind
 from symneuro.simulation.progress import progress_bar
 from symneuro.simulation.run import Run
-from symneuro.simulation.scheme import scheme_of
+from symneuro.simulation.scheme import scheme_of, suggested_stepping
 from symneuro.simulation.simulate import simulate
 from symneuro.simulation.timing import suggested_step, timing_of
 
@@ -39,6 +39,7 @@ def bound_by(model: Model | Network, settings: Mapping[str, Any]) -> Bound:
 
 def stepping(bound: Bound, settings: Mapping[str, Any]) -> dict[str, Any]:
     """The settings, with the method that suits the model itself where the choice is open."""
+    settings = {**settings, **suggested_stepping(bound.model, settings)}
     options = {**settings, "locate_events": None, "max_step": None}
     method = scheme_of(bound.model, bound.inputs, options, 0.0).method
     pauses = any(event.refractory is not None for event in cell_of(bound.model).events.values())

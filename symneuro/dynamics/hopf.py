@@ -19,7 +19,7 @@ def first_lyapunov_coefficient(equations: Equations, place: Reals, frequency: fl
     Re p [C(q, q, q*) - 2 B(q, A^-1 B(q, q*)) + B(q*, (2 i w - A)^-1 B(q, q))] / 2 w.
     """
     size = len(equations.names)
-    matrix = equations.linearised(place)[1][:, :size]
+    matrix = equations.linearized(place)[1][:, :size]
     q, p = (_eigenvector(one, 1j * frequency) for one in (matrix, matrix.T))
 
     def form(*vectors: Any) -> Any:

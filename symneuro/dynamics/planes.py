@@ -29,10 +29,17 @@ class PhasePlane:
     """Two states' plane. The last axis of each array holds the two, in the model's order.
 
     Attributes:
+        model: The cell, without frozen states.
         within: The range of each state.
         nullclines: For each state, the curves on which it does not change.
         grid: Points, of shape (rows, columns, 2).
         field: The rates of change at those points. For a map, the next values less the present ones.
+        equilibria: Those within the ranges.
+
+    >>> from symneuro.models import fitzhugh_nagumo
+    >>> plane = phase_plane(fitzhugh_nagumo, within={"x": (-2, 2), "y": (-1, 1.5)})
+    >>> len(plane.equilibria), plane.field.shape
+    (1, (21, 21, 2))
     """
 
     model: Model
@@ -85,14 +92,14 @@ def phase_plane(
         box = _view(equations, points) | box
     ranges, grid = np.array([box[0], box[1]]), _grid(box, _COARSE)
     fine = _grid(box, _FINE)
-    rates = equations.linearised(fine)[0]
+    rates = equations.linearized(fine)[0]
     curves = [_nullclines(equations, row, fine, rates[..., row], np.ptp(ranges, axis=1)) for row in range(2)]
     return PhasePlane(
         equations.model,
         ByName((name, box[row]) for row, name in enumerate(names)),
         ByName(zip(names, curves, strict=True)),
         grid,
-        equations.linearised(grid)[0],
+        equations.linearized(grid)[0],
         tuple(classified(equations, point) for point in points),
     )
 
@@ -124,7 +131,7 @@ def _nullclines(equations: Equations, row: int, grid: Reals, rates: Reals, width
         points = line
         with np.errstate(all="ignore"):
             for _ in range(6):
-                values, matrices = equations.linearised(points)
+                values, matrices = equations.linearized(points)
                 gradients = matrices[:, row] * widths
                 steps = gradients * (values[:, row] / (gradients**2).sum(axis=1))[:, None]
                 steps[values[:, row] == 0] = 0.0

@@ -24,7 +24,7 @@ def mean_rates(time: Reals, logs: Reals) -> tuple[Reals, Reals]:
     # Taking out the trend ties the walk down at both ends.
     shares = (time[lags] - time[0]) / whole
     reach = shares * (1 - shares)
-    centred = reach - reach.mean()
-    walk = np.maximum(np.tensordot(centred, squares, 1) / (centred @ centred), 0)
+    centered = reach - reach.mean()
+    walk = np.maximum(np.tensordot(centered, squares, 1) / (centered @ centered), 0)
     swing = np.maximum(squares.mean(axis=0) - walk * reach.mean(), 0)
     return np.where(lost, -np.inf, rates), np.sqrt(swing + walk) / whole

@@ -28,8 +28,14 @@ class Equilibrium:
     Attributes:
         state: The value of each state. It can be passed to `simulate` as `initial`.
         eigenvalues: Those of the Jacobian, the least stable first. For a map they are its multipliers.
+        jacobian: The derivatives of the rates, or of a map's next values, by the states.
         kind: "stable node", "stable focus", "unstable node", "unstable focus", "saddle", "saddle focus", or
             "non-hyperbolic" where the eigenvalues do not decide.
+
+    >>> from symneuro.models import fitzhugh_nagumo
+    >>> (rest,) = equilibria(fitzhugh_nagumo, regime="resting")
+    >>> rest.stable, round(rest.state["x"], 3)
+    (True, 1.199)
     """
 
     state: Mapping[str, float]
@@ -39,6 +45,7 @@ class Equilibrium:
 
     @property
     def stable(self) -> bool:
+        """Whether every small perturbation dies away."""
         return self.kind.startswith("stable")
 
     def __repr__(self) -> str:
@@ -120,7 +127,7 @@ def _size(changes: Reals, equations: Equations, points: Reals) -> Any:
 
 def _balanced(equations: Equations, points: Reals) -> tuple[Reals, Reals, Reals]:
     """Rates and Jacobians that are free of units, and the states' scales."""
-    rates, matrices = equations.linearised(points)
+    rates, matrices = equations.linearized(points)
     scales = np.maximum(np.abs(points), equations.scales)
     matrices = matrices * scales[..., None, :]
     rows = np.abs(matrices).max(axis=-1)
@@ -165,7 +172,7 @@ def classified(equations: Equations, point: Reals) -> Equilibrium:
     """A verdict counts only if it also holds a little way off, since a multiple root is found inexactly."""
     size = len(point)
     nudges = _ACCEPTED * np.diag(np.maximum(np.abs(point), equations.scales))
-    _, matrices = equations.linearised(np.vstack([point, point + nudges, point - nudges]))
+    _, matrices = equations.linearized(np.vstack([point, point + nudges, point - nudges]))
     values, growth = equations.eigenvalues(matrices[0])
     nearby = (equations.eigenvalues(one)[1] for one in matrices[1:] if np.isfinite(one).all())
     unstable = np.count_nonzero(growth > 0)

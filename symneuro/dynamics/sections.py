@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from symneuro.declaration.expressions import ByName, as_positive, name_of
 from symneuro.declaration.model import Flow, Model
 from symneuro.declaration.values import Reals
 from symneuro.dynamics.crossings import At, check_extremes, cut_of, usual_section, variable_of
-from symneuro.dynamics.spans import finished, settled, single
+from symneuro.dynamics.spans import RunOptions, finished, settled, single
 from symneuro.errors import SymneuroError, unknown
 
 if TYPE_CHECKING:
@@ -25,11 +25,23 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Section:
-    """The `times` at which an orbit meets a section. `section["x"]` is a variable's value at each."""
+    """Where an orbit meets a section. `section["x"]` is a variable's value at each crossing.
+
+    Attributes:
+        model: The cell.
+        label: What the crossings are.
+        time: The time of each.
+        points: The values of each state and observable at those times.
+
+    >>> from symneuro.models import izhikevich
+    >>> section = poincare_section(izhikevich, "spike", duration=100)
+    >>> np.diff(section.time).round(1), section["v"].round()
+    (array([44.8, 44.8]), array([30., 30., 30.]))
+    """
 
     model: Model
     label: str
-    times: Reals
+    time: Reals
     points: Mapping[str, Reals]
 
     def __getitem__(self, variable: Symbol | str) -> Reals:
@@ -46,12 +58,26 @@ class Section:
         return draw_section(self, x, y, ax)
 
     def __repr__(self) -> str:
-        return f"<Section of {self.model.name}: {len(self.times)} {self.label}>"
+        return f"<Section of {self.model.name}: {len(self.time)} {self.label}>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ReturnMap:
-    """Each value of a `variable` on a section (`before`), and the one that comes `lag` crossings `after`."""
+    """What `return_map` returns.
+
+    Attributes:
+        model: The cell.
+        label: What the crossings are.
+        variable: The name of what is read at them.
+        lag: How many crossings lie between the two values of a pair.
+        before: The first value of each pair.
+        after: The second.
+
+    >>> from symneuro.models import aihara
+    >>> pairs = return_map(aihara, duration=500)
+    >>> bool((pairs.before[1:] == pairs.after[:-1]).all())
+    True
+    """
 
     model: Model
     label: str
@@ -72,7 +98,7 @@ class ReturnMap:
         )
 
 
-def poincare_section(model: Model, at: At | float = None, **options: Any) -> Section:
+def poincare_section(model: Model, at: At | float = None, **options: Unpack[RunOptions]) -> Section:
     """Every state and observable, each time that an orbit meets a section.
 
     Args:
@@ -92,7 +118,12 @@ def poincare_section(model: Model, at: At | float = None, **options: Any) -> Sec
 
 
 def return_map(
-    model: Model, variable: Symbol | str | None = None, *, at: At | float = None, lag: int = 1, **options: Any
+    model: Model,
+    variable: Symbol | str | None = None,
+    *,
+    at: At | float = None,
+    lag: int = 1,
+    **options: Unpack[RunOptions],
 ) -> ReturnMap:
     """A variable's values on a section against the earlier ones. With maxima, this is Lorenz's map.
 

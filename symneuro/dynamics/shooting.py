@@ -60,7 +60,7 @@ class Shot:
     @property
     def stands_still(self) -> bool:
         """An equilibrium of a flow returns to itself after any time."""
-        speed = np.abs(self.equations.linearised(self.start)[0] / self.units).max()
+        speed = np.abs(self.equations.linearized(self.start)[0] / self.units).max()
         return not self.equations.discrete and bool(speed * self.period < 1e-6)
 
     def returns_after(self, time: float) -> bool:
@@ -88,7 +88,7 @@ def closed(guess: Shot) -> tuple[Shot, Reals] | None:
             return None if shot.stands_still else (shot, monodromy)
         matrix, last = monodromy * units / units[:, None] - np.eye(size), gap
         if not equations.discrete:
-            there, here = equations.linearised(np.array([end, shot.start]))[0] / units * shot.period
+            there, here = equations.linearized(np.array([end, shot.start]))[0] / units * shot.period
             matrix = np.block([[matrix, there[:, None]], [here / np.linalg.norm(here), 0.0]])
             miss = np.append(miss, 0.0)
         step = -np.linalg.lstsq(matrix, miss, rcond=1e-9)[0]
@@ -103,7 +103,7 @@ def multipliers_of(shot: Shot, monodromy: Reals) -> tuple[Any, float]:
     """Those across the orbit, the largest first, and their error, which shows in the one along it."""
     matrix, error = monodromy * shot.units / shot.units[:, None], 0.0
     if not shot.equations.discrete:
-        along = shot.equations.linearised(shot.start)[0] / shot.units
+        along = shot.equations.linearized(shot.start)[0] / shot.units
         basis = np.linalg.qr(along[:, None], mode="complete")[0]
         matrix = basis.T @ matrix @ basis
         miss = float(np.abs(matrix[:, 0] - np.eye(len(along))[0]).max())
@@ -120,5 +120,5 @@ def phase_gradient(shot: Shot, monodromy: Reals) -> Reals:
     units = shot.units
     matrix = (monodromy * units / units[:, None]).T - np.eye(len(units))
     gradient = np.linalg.svd(matrix)[2][-1] / units
-    scaled: Reals = gradient * 2 * np.pi / shot.period / (gradient @ shot.equations.linearised(shot.start)[0])
+    scaled: Reals = gradient * 2 * np.pi / shot.period / (gradient @ shot.equations.linearized(shot.start)[0])
     return scaled

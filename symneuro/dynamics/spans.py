@@ -2,27 +2,43 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypedDict
 
 from symneuro.declaration.expressions import as_positive
+from symneuro.declaration.methods import Split
 from symneuro.declaration.model import Model
-from symneuro.dynamics.equations import check_cell
+from symneuro.dynamics.equations import Values, check_cell
 from symneuro.errors import SymneuroError, unknown
 from symneuro.simulation.drive import levels_of
 from symneuro.simulation.run import Run
 from symneuro.simulation.simulate import decided_settings, simulate
 from symneuro.simulation.timing import suggested_step, timing_of
 
-_OPTIONS = "duration transient dt tolerance method max_step regime parameters initial seed progress"
 _FIRST_SAMPLES = 4000
+
+
+class RunOptions(TypedDict, total=False):
+    """The arguments of `simulate` that an analysis of an attractor takes."""
+
+    duration: float | None
+    transient: float | None
+    dt: float | None
+    tolerance: float | None
+    method: str | Split | None
+    max_step: float | None
+    regime: str | None
+    parameters: Values
+    initial: Values
+    seed: int | None
+    progress: bool
 
 
 def settled(model: Model, options: Mapping[str, Any]) -> dict[str, Any]:
     """Arguments for `simulate`, which drop a transient whatever the duration."""
     check_cell(model)
     for name in options:
-        if name not in _OPTIONS.split():
-            raise unknown("option", name, _OPTIONS.split())
+        if name not in RunOptions.__annotations__:
+            raise unknown("option", name, RunOptions.__annotations__)
     given = {name: value for name, value in options.items() if value is not None}
     duration = as_positive(given["duration"], "duration") if "duration" in given else None
     duration = timing_of(model, None, duration=duration, transient=0, dt=None, sample=None).duration
@@ -41,9 +57,9 @@ def single(model: Model, settings: Mapping[str, Any]) -> dict[str, Any]:
     return {**settings, "seed": decided["seed"]}
 
 
-def coarse_sample(model: Model, settings: Mapping[str, Any]) -> float:
+def coarse_sample(model: Model, settings: Mapping[str, Any], count: int = _FIRST_SAMPLES) -> float:
     step = settings.get("dt") or suggested_step(model)
-    return float(step * max(1, math.floor(settings["duration"] / step / _FIRST_SAMPLES)))
+    return float(step * max(1, math.floor(settings["duration"] / step / count)))
 
 
 def finished(model: Model, **settings: Any) -> Run:

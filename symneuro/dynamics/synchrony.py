@@ -83,7 +83,7 @@ class MasterStability:
 
         return _overlap(ranges, _scan(worst, _grid(self.values[-1] / (np.abs(rays).max() or 1)))[-1])
 
-    def plot(self, ax: Axes | None = None) -> Figure:
+    def plot(self, *, ax: Axes | None = None) -> Figure:
         """The function, with its stable ranges shaded."""
         from symneuro.plot.exponents import stability_function
 

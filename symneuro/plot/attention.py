@@ -19,13 +19,13 @@ _FINEST_OUTLINE = 600
 
 
 def attention_figure(
-    colours: Array, shape: tuple[int, int], objects: Sequence[tuple[Array, Array, Array]]
+    colors: Array, shape: tuple[int, int], objects: Sequence[tuple[Array, Array, Array]]
 ) -> Figure:
     """A row for each object's mask, phases and agreement. Axes count the pixels of an image of `shape`."""
     extent = (0, shape[1], shape[0], 0)
-    rows, columns = np.indices(colours.shape[:2]) // max(1, max(colours.shape) // 16)
+    rows, columns = np.indices(colors.shape[:2]) // max(1, max(colors.shape) // 16)
     chequers = (0.7 + 0.15 * ((rows + columns) % 2))[..., None]
-    picture = (colours[..., :3] + (1 - colours[..., 3:]) * chequers).clip(0, 1)
+    picture = (colors[..., :3] + (1 - colors[..., 3:]) * chequers).clip(0, 1)
     if not objects:
         figure = figures.new_figure(4.5, 4)
         axes = figure.subplots()
@@ -54,5 +54,5 @@ def attention_figure(
 
 def _outline(axes: Axes, mask: Array, stride: int) -> None:
     down, across = ((np.arange(side + 2) - 0.5) * stride for side in mask.shape)
-    for colour, width in (("black", 2.5), ("yellow", 1.2)):
-        axes.contour(across, down, np.pad(mask, 1), [0.5], colors=colour, linewidths=width)
+    for color, width in (("black", 2.5), ("yellow", 1.2)):
+        axes.contour(across, down, np.pad(mask, 1), [0.5], colors=color, linewidths=width)

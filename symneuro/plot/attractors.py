@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,10 +17,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from sympy import Symbol
 
-    from symneuro.dynamics.diagrams import FiringRateCurve, OrbitDiagram
+    from symneuro.dynamics.diagrams import OrbitDiagram
+    from symneuro.dynamics.firing import FiringRateCurve, IntervalDiagram
     from symneuro.dynamics.sections import ReturnMap, Section
 
 _MOST_DOTS = 500_000
+_ACTIVITY_COLORS = {"tonic": "C0", "bursting": "C1", "irregular": "C4", "undecided": "0.5"}
+_SILENT_MARKERS = {"rest": "_", "subthreshold": "."}
 
 
 def _scatter(axes: Axes, across: Reals, up: Reals, xlabel: str, ylabel: str) -> Figure:
@@ -29,10 +33,18 @@ def _scatter(axes: Axes, across: Reals, up: Reals, xlabel: str, ylabel: str) -> 
         across, up = across[chosen], up[chosen]
     size = float(np.clip(110 / np.sqrt(max(len(across), 1)), 0.7, 5))
     axes.plot(across, up, "o", ms=size, mew=0, color="C0", rasterized=len(across) > 2000)
-    for values, set_limits in ((across, axes.set_xlim), (up, axes.set_ylim)):
-        # Zoomed in on its rounding errors, one periodic point would look like a cloud.
-        if len(values) and 0 < np.ptp(values) < 1e-6 * abs(values[0]):
-            set_limits(values[0] - 0.05 * abs(values[0]), values[0] + 0.05 * abs(values[0]))
+    _keep_from_zooming(across, axes.set_xlim)
+    _keep_from_zooming(up, axes.set_ylim)
+    return _labeled(axes, xlabel, ylabel)
+
+
+def _keep_from_zooming(values: Reals, set_limits: Callable[[float, float], object]) -> None:
+    """Zoomed in on its rounding errors, one periodic point would look like a cloud."""
+    if len(values) and 0 < np.ptp(values) < 1e-6 * abs(values[0]):
+        set_limits(values[0] - 0.05 * abs(values[0]), values[0] + 0.05 * abs(values[0]))
+
+
+def _labeled(axes: Axes, xlabel: str, ylabel: str) -> Figure:
     axes.set(xlabel=figures.plain(xlabel), ylabel=figures.plain(ylabel))
     figures.open_frame(axes)
     return figures.figure_of(axes)
@@ -45,7 +57,7 @@ def draw_section(section: Section, x: Symbol | str | None, y: Symbol | str | Non
     names = [name_of(one) if one is not None else states.pop(0) if states else None for one in (x, y)]
     if None in names:
         names = [None, names[0] or names[1]]
-    across, up = (section.times if name is None else section[name] for name in names)
+    across, up = (section.time if name is None else section[name] for name in names)
     axes = figures.axes_or_new(ax, 5.5, 5)
     axes.set_title(figures.plain(section.label), loc="left", size="medium")
     return _scatter(axes, across, up, names[0] or "time", names[1] or "time")
@@ -63,20 +75,47 @@ def draw_orbits(diagram: OrbitDiagram, ax: Axes | None) -> Figure:
     axes = figures.axes_or_new(ax, figures.WIDTH, 5)
     across = np.repeat(diagram.values, [len(points) for points in diagram.points])
     axes.update_datalim(np.column_stack([diagram.values] * 2), updatey=False)
-    _mark_failures(axes, list(diagram.failures))
+    _mark_values(axes, list(diagram.failures))
     return _scatter(axes, across, np.concatenate(diagram.points), diagram.parameter, diagram.label)
+
+
+def draw_intervals(diagram: IntervalDiagram, ax: Axes | None) -> Figure:
+    axes = figures.axes_or_new(ax, figures.WIDTH, 5)
+    counts, intervals = [len(points) for points in diagram.points], np.concatenate(diagram.points)
+    across, kinds = np.repeat(diagram.values, counts), np.repeat(diagram.activity, counts)
+    axes.update_datalim(np.column_stack([diagram.values] * 2), updatey=False)
+    if len(intervals) and intervals.max() > 10 * intervals.min():
+        axes.set_yscale("log")
+    # Intervals repeat, so the dots are sized by the columns and not by their number.
+    size = float(np.clip(250 / len(diagram.values), 1.2, 4))
+    for kind, color in _ACTIVITY_COLORS.items():
+        if len(chosen := np.flatnonzero(kinds == kind)):
+            chosen = np.random.default_rng(0).permutation(chosen)[:_MOST_DOTS]
+            axes.plot(across[chosen], intervals[chosen], "o", ms=size, mew=0, color=color, rasterized=True)
+            axes.plot([], [], "o", ms=5, color=color, label=kind)
+    for kind, marker in _SILENT_MARKERS.items():
+        _mark_values(axes, diagram.values[diagram.activity == kind].tolist(), marker, "0.3", kind)
+    _mark_values(axes, list(diagram.failures))
+    _keep_from_zooming(intervals, axes.set_ylim)
+    return _labeled(axes, diagram.parameter, diagram.label)
 
 
 def draw_rates(curve: FiringRateCurve, ax: Axes | None) -> Figure:
     """Dots with no line, which would hide the jump at the onset of firing."""
     axes = figures.axes_or_new(ax, 6.5, 4.2)
-    _mark_failures(axes, list(curve.failures))
+    _mark_values(axes, list(curve.failures))
     unit = "step" if isinstance(curve.model, Map) else "unit of time"
     return _scatter(axes, curve.values, curve.rates, curve.parameter, f"{curve.event} rate, per {unit}")
 
 
-def _mark_failures(axes: Axes, values: list[float]) -> None:
+def _mark_values(
+    axes: Axes, values: list[float], marker: str = "x", color: str = "C3", label: str = "failed"
+) -> None:
+    """Along the foot of the axes, for values that have no dots."""
     if values:
         place, heights = axes.get_xaxis_transform(), np.full(len(values), 0.015)
-        axes.plot(values, heights, "x", color="C3", ms=4, transform=place, scaley=False, label="failed")
-        axes.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+        axes.plot(values, heights, marker, color=color, ms=5, transform=place, scaley=False, label=label)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(
+            frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, ncols=7
+        )

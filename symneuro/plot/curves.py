@@ -42,6 +42,11 @@ def traces(
         nodes: Their labels. By default all, or six that are evenly spread.
         interval: The first and the last time to show.
         ax: Axes to draw on, one for each variable.
+
+    >>> import symneuro as sn
+    >>> from symneuro.models import izhikevich
+    >>> [axes.get_ylabel() for axes in traces(sn.simulate(izhikevich, 100), "u", interval=(0, 50)).axes]
+    ['u']
     """
     names = variables_of(run, variables)
     shown = Selection.of(run, nodes, interval, most=MOST_CURVES)
@@ -65,7 +70,7 @@ def draw_trace(axes: Axes, shown: Selection, name: str, *, first: bool) -> None:
     """The `first` panel gets the legend, or a single cell's events."""
     times, values = thinning.envelope(shown, name, _BINS)
     style: dict[str, Any] = {"lw": 0.6, "alpha": 0.35} if shown.is_map else {"lw": 1.1}
-    handles = lines = _coloured(axes.plot(times, values, **style))
+    handles = lines = _colored(axes.plot(times, values, **style))
     if shown.is_map or len(shown.rows) == 1:
         dots = thinning.scattered(shown, name, _MOST_DOTS // len(lines) + 1)
         handles = axes.plot(*dots, **_dots(len(dots[0])))
@@ -85,7 +90,7 @@ def _dots(count: int) -> dict[str, Any]:
     return {"ls": "", "marker": "o", "ms": size, "mew": 0, "rasterized": count > 2000}
 
 
-def _coloured(lines: list[Any]) -> list[Any]:
+def _colored(lines: list[Any]) -> list[Any]:
     """matplotlib's own colours repeat after ten."""
     from matplotlib import colormaps
 
@@ -107,7 +112,7 @@ def _legend(axes: Axes, shown: Selection, handles: list[Any]) -> None:
     axes.legend(
         keys,
         texts,
-        title="node" if len(labels) == size else f"{len(labels)} of {size:,} nodes",
+        title=shown.noun if len(labels) == size else f"{len(labels)} of {size:,} {shown.noun}s",
         ncols=max(1, int(letters_across // (max(map(len, texts)) + 5))),
         loc="lower left",
         bbox_to_anchor=(0, 1),
@@ -139,14 +144,19 @@ def phase_portrait(
     interval: Span | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """The orbit of each node in the plane of two variables, by default the first two recorded.
+    """The orbit of each node in the plane of two variables, by default the first and the slowest state.
 
     A flow is a line that breaks at resets. A map is dots, and so is a flow with too many samples for a line.
     One variable of a map gives its return map: each sample against the one before. `nodes`, `interval` and
     `ax` are as in `traces`.
+
+    >>> import symneuro as sn
+    >>> from symneuro.models import izhikevich
+    >>> phase_portrait(sn.simulate(izhikevich, 100)).axes[0].get_ylabel()
+    'u'
     """
     shown = Selection.of(run, nodes, interval, most=MOST_CURVES)
-    names = variables_of(run, (x, y))[:2]
+    names = usual_plane(shown) if x is None and y is None else variables_of(run, (x, y))
     if len(names) == 1 and not shown.is_map:
         others = [name for name in run.arrays if name != names[0]]
         if not others:
@@ -157,6 +167,19 @@ def phase_portrait(
     if run.nodes is not None:
         _legend(axes, shown, handles)
     return figures.figure_of(axes)
+
+
+def usual_plane(shown: Selection) -> list[str]:
+    """The first recorded variable and the slowest other state. Two fast ones would nearly make a line."""
+    first, *others = variables_of(shown.run, ())
+    states = [name for name in others if shown.cell is None or name in shown.cell.equations] or others
+    one = replace(shown, nodes=shown.nodes[:1])
+
+    def crossings_of_its_range(name: str) -> float:
+        values = thinning.envelope(one, name, _BINS)[1][:, 0]
+        return float(np.abs(np.diff(values)).sum() / np.ptp(values)) if np.ptp(values) > 0 else np.inf
+
+    return [first, min(states, key=crossings_of_its_range)] if len(states) > 1 else [first, *states]
 
 
 def draw_portrait(axes: Axes, shown: Selection, names: list[str]) -> list[Any]:
@@ -174,7 +197,7 @@ def draw_portrait(axes: Axes, shown: Selection, names: list[str]) -> list[Any]:
         lines = [axes.plot(*orbit, lw=0.8)[0] for orbit in _orbits(shown, names)]
     axes.set(xlabel=titles[0], ylabel=titles[1])
     figures.open_frame(axes)
-    return _coloured(lines)
+    return _colored(lines)
 
 
 def _orbits(shown: Selection, names: list[str]) -> list[Any]:

@@ -26,7 +26,7 @@ def draw_cycle(cycle: LimitCycle, variables: Sequence[object]) -> Figure:
     grid = figure.add_gridspec(len(names), 2, width_ratios=(2, 1))
     panels = [figure.add_subplot(grid[row, 0]) for row in range(len(names))]
     for axes, name, curve in zip(panels, names, curves, strict=True):
-        axes.plot(cycle.times, curve, "o-" if steps else "-", lw=0.6 if steps else 1.3, ms=4, clip_on=False)
+        axes.plot(cycle.time, curve, "o-" if steps else "-", lw=0.6 if steps else 1.3, ms=4, clip_on=False)
         figures.time_axis(axes, 0, cycle.period, steps=steps)
         axes.set_ylabel(figures.plain(name))
         figures.open_frame(axes)

@@ -25,7 +25,7 @@ _MARKS = {
     "branch point": ("D", "C2"),
     "kink": ("^", "C5"),
 }
-_MOST_LABELLED = 8
+_MOST_LABELED = 8
 
 
 def draw_branches(diagram: BifurcationDiagram, state: object, ax: Axes | None) -> Figure:
@@ -40,11 +40,11 @@ def draw_branches(diagram: BifurcationDiagram, state: object, ax: Axes | None) -
                 heights = np.where(part, branch.states[name], np.nan)
                 axes.plot(branch.values, heights, style, color="0.15", lw=1.4, label=label)
     for point in diagram.bifurcations:
-        (marker, colour), place = _MARKS[point.kind], (point.value, point.state[name])
-        axes.plot(*place, marker, color=colour, label=point.kind.title() if marker == "o" else point.kind)
-        if len(diagram.bifurcations) <= _MOST_LABELLED:
+        (marker, color), place = _MARKS[point.kind], (point.value, point.state[name])
+        axes.plot(*place, marker, color=color, label=point.kind.title() if marker == "o" else point.kind)
+        if len(diagram.bifurcations) <= _MOST_LABELED:
             text = f"{round(point.value, 12) + 0.0:.5g}"
-            axes.annotate(text, place, (6, -12), textcoords="offset points", color=colour, size="small")
+            axes.annotate(text, place, (6, -12), textcoords="offset points", color=color, size="small")
     axes.set(xlabel=figures.plain(diagram.parameter), ylabel=figures.plain(name))
     return _finished(axes)
 
@@ -57,9 +57,9 @@ def draw_plane(plane: PhasePlane, ax: Axes | None) -> Figure:
         arrows = plane.field / np.linalg.norm(plane.field / widths, axis=-1, keepdims=True) / 32
     parts = (*np.moveaxis(plane.grid, -1, 0), *np.moveaxis(arrows, -1, 0))
     axes.quiver(*parts, angles="xy", scale_units="xy", scale=1, pivot="mid", color="0.72", width=0.003)
-    for colour, (name, curves) in zip(("C1", "C2"), plane.nullclines.items(), strict=True):
+    for color, (name, curves) in zip(("C1", "C2"), plane.nullclines.items(), strict=True):
         for curve in curves:
-            axes.plot(*curve.T, color=colour, lw=1.8, label=f"nullcline of {figures.plain(name)}")
+            axes.plot(*curve.T, color=color, lw=1.8, label=f"nullcline of {figures.plain(name)}")
     for point in plane.equilibria:
         saddle = "saddle" in point.kind
         look: dict[str, Any] = {"mfc": "k" if point.stable or saddle else "w", "mfcalt": "w", "mec": "k"}

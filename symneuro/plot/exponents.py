@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from symneuro.dynamics.exponents import LyapunovSpectrum
     from symneuro.dynamics.synchrony import MasterStability
 
-_MOST_LABELLED = 10
+_MOST_LABELED = 10
 
 
 def convergence(spectrum: LyapunovSpectrum, ax: Axes | None = None) -> Figure:
@@ -34,7 +34,7 @@ def convergence(spectrum: LyapunovSpectrum, ax: Axes | None = None) -> Figure:
     _fit_heights(axes, np.abs(exponents[np.abs(exponents) > 4 * errors + 1e-12]))
     axes.set(xscale="log", xlim=spectrum.time[[0, -1]], xlabel="time averaged over", ylabel="estimate")
     axes.set_title(f"{'Largest ' * several}Lyapunov exponents of {plain(spectrum.name)}")
-    if len(exponents) <= _MOST_LABELLED:
+    if len(exponents) <= _MOST_LABELED:
         axes.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     open_frame(axes)
     return figure_of(axes)

@@ -48,6 +48,10 @@ def figure_of(axes: Axes) -> Figure:
     return axes.figure.figure
 
 
+def time_label(unit: str) -> str:
+    return plain(f"time ({unit})") if unit else "time"
+
+
 def plain(label: object) -> str:
     """A name as matplotlib must get it to show it as text, and not as mathematics."""
     text = "".join(letter if letter.isprintable() else " " for letter in str(label))
@@ -67,7 +71,7 @@ def time_axis(axes: Axes, start: float, stop: float, *, steps: bool) -> None:
         axes.locator_params(axis="x", integer=True)
 
 
-def node_axis(axes: Axes, labels: Sequence[Any]) -> None:
+def node_axis(axes: Axes, labels: Sequence[Any], noun: str = "node") -> None:
     """Row k of the picture is the node `labels[k]`."""
     from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
@@ -78,11 +82,19 @@ def node_axis(axes: Axes, labels: Sequence[Any]) -> None:
     ticks = MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
     axes.yaxis.set_major_locator(FixedLocator(range(len(labels))) if few else ticks)
     axes.yaxis.set_major_formatter(FuncFormatter(label_at))
-    axes.set(ylabel="node", ylim=(-0.5, len(labels) - 0.5))
+    axes.set(ylabel=noun, ylim=(-0.5, len(labels) - 0.5))
 
 
 def save(figure: Figure | Animation, path: str | os.PathLike[str]) -> None:
-    """Write a figure (.png, .pdf, .svg and more) or an animation (.gif, .html, .mp4), whole or not at all."""
+    """Write a figure (.png, .pdf, .svg and more) or an animation (.gif, .html, .mp4), whole or not at all.
+
+    >>> import tempfile
+    >>> from symneuro.signals import as_spike_trains
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(as_spike_trains([1, 2, 4]).plot(), Path(folder, "spikes.svg"))
+    ...     os.listdir(folder)
+    ['spikes.svg']
+    """
     from matplotlib.animation import Animation
     from matplotlib.figure import Figure
 

@@ -99,6 +99,12 @@ def snapshots(
         times: The nearest samples are shown. By default four, evenly apart, of which the last ends the run.
         shape: The rows and columns in which to lay out nodes that are not on a `lattice`.
         ax: Axes to draw on, one for each time.
+
+    >>> import symneuro as sn
+    >>> from symneuro.models import izhikevich
+    >>> run = sn.simulate(izhikevich, 100, parameters={"I": [5, 10, 15, 20]})
+    >>> snapshots(run, "v", times=[50, 100], shape=(2, 2)).axes[0].get_title()
+    't = 50'
     """
     sheet = Sheet(run, variable, shape)
     if times is None:
@@ -160,6 +166,12 @@ def animation(
         fps: Frames a second.
         shape: As in `snapshots`.
         ax: Axes to draw on.
+
+    >>> import symneuro as sn
+    >>> from symneuro.models import izhikevich
+    >>> run = sn.simulate(izhikevich, 100, parameters={"I": [5, 10, 15, 20]})
+    >>> "<img" in animation(run, frames=2, shape=(2, 2)).to_jshtml()
+    True
     """
     from symneuro.plot.film import Film
 

@@ -45,8 +45,8 @@ def spectra_against(
     table = np.array([np.pad(spectra[value].variances, (0, count))[:count] for value in values])
     axes = axes_or_new(ax, WIDTH, 4)
     for mode, line in enumerate(table.T):
-        colour = colormaps["tab10"](mode // 2 % 10)
-        axes.plot(values, line, "--" if mode % 2 else "-", color=colour, marker=".", label=str(mode))
+        color = colormaps["tab10"](mode // 2 % 10)
+        axes.plot(values, line, "--" if mode % 2 else "-", color=color, marker=".", label=str(mode))
     axes.set(xlabel=plain(label), ylabel="fraction of the variance", ylim=(0, None))
     axes.legend(title="mode", frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
     open_frame(axes)
@@ -55,12 +55,12 @@ def spectra_against(
 
 def spectrum_figure(spectrum: SingularSpectrum) -> Figure:
     figure = new_figure(WIDTH, 3.8)
-    if len(spectrum.channels) == 1:
+    if len(spectrum.names) == 1:
         _variances(figure.subplots(), spectrum)
         return figure
     left, right = figure.subplots(1, 2)
     _variances(left, spectrum)
-    _participation(right, spectrum, range(len(spectrum.channels)))
+    _participation(right, spectrum, range(len(spectrum.names)))
     return figure
 
 
@@ -71,7 +71,7 @@ def clusters_figure(found: Clusters) -> Figure:
     figure = new_figure(13, 4)
     left, middle, right = figure.subplots(1, 3)
     names = [name for cluster in found.clusters for name in cluster]
-    places = {name: place for place, name in enumerate(found.channels)}
+    places = {name: place for place, name in enumerate(found.names)}
     order = [places[name] for name in names]
     _variances(left, found.spectrum)
     _participation(middle, found.spectrum, order)
@@ -95,7 +95,7 @@ def _variances(axes: Axes, spectrum: SingularSpectrum) -> None:
 
 
 def _participation(axes: Axes, spectrum: SingularSpectrum, order: Sequence[int]) -> None:
-    names = [spectrum.channels[place] for place in order]
+    names = [spectrum.names[place] for place in order]
     _by_channel(axes, spectrum.participation[list(order)], names, "participation")
     axes.set_xlabel("mode")
     axes.locator_params(axis="x", integer=True)
@@ -104,6 +104,5 @@ def _participation(axes: Axes, spectrum: SingularSpectrum, order: Sequence[int])
 def _by_channel(axes: Axes, table: Any, names: Sequence[str], label: str, vmax: float | None = None) -> None:
     image = axes.imshow(table, aspect="auto", cmap="Blues", vmin=0, vmax=vmax)
     figure_of(axes).colorbar(image, ax=axes, label=label)
-    node_axis(axes, names)
-    axes.set_ylabel("channel")
+    node_axis(axes, names, "channel")
     axes.invert_yaxis()

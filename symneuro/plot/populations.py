@@ -38,11 +38,19 @@ def raster(
         nodes: Their labels, from the bottom up. By default, all.
         interval: The first and the last time to show.
         ax: Axes to draw on.
+
+    >>> import symneuro as sn
+    >>> from symneuro.models import izhikevich
+    >>> run = sn.simulate(izhikevich, 100, parameters={"I": [5, 10, 15, 20]})
+    >>> [label.get_text() for label in raster(run).axes[0].get_yticklabels()]
+    ['I = 5', 'I = 10', 'I = 15', 'I = 20']
     """
     shown = Selection.of(run, nodes, interval)
     if not run.events:
-        fix = "Give the model an Event" if shown.cell else "A CSV file keeps none: save the run as .nc"
-        raise SymneuroError(f"The run has no events to draw. {fix}.")
+        fix = "give the model an Event" if shown.cell else "save the run as .nc, since a CSV file keeps none"
+        raise SymneuroError(
+            f"The run has no events to draw. Use symneuro.signals.find_spikes(run).plot(), or {fix}."
+        )
     name = next(iter(run.events)) if event is None else name_of(event)
     if name not in run.events:
         raise unknown("event", name, run.events)
@@ -63,12 +71,12 @@ def draw_raster(axes: Axes, shown: Selection, event: str) -> None:
         message = f"no {figures.plain(event)} events"
         axes.text(0.5, 0.5, message, color="0.4", ha="center", va="center", transform=axes.transAxes)
     figures.time_axis(axes, *shown.span, steps=shown.is_map)
-    figures.node_axis(axes, shown.labels)
+    figures.node_axis(axes, shown.labels, shown.noun)
     figures.open_frame(axes)
     if shown.run.nodes is None:
         axes.set(yticks=[], ylabel=figures.plain(event))
     elif len(shown.run.events) > 1:
-        axes.set_ylabel(f"node ({figures.plain(event)})")
+        axes.set_ylabel(f"{shown.noun} ({figures.plain(event)})")
 
 
 def _draw_density(axes: Axes, shown: Selection, times: Any, places: Any) -> None:
@@ -96,6 +104,12 @@ def space_time(
 
     Where samples share a pixel it shows their extreme, so that no spike is lost. `nodes`, `interval` and `ax`
     are as in `raster`.
+
+    >>> import symneuro as sn
+    >>> from symneuro.models import izhikevich
+    >>> run = sn.simulate(izhikevich, 100, parameters={"I": [5, 10, 15, 20]})
+    >>> space_time(run, "v", interval=(0, 50)).axes[0].get_xlim()
+    (np.float64(0.0), np.float64(50.0))
     """
     name, shown = variables_of(run, [variable])[0], Selection.of(run, nodes, interval)
     if run.nodes is None:
@@ -113,13 +127,13 @@ def draw_space_time(axes: Axes, shown: Selection, name: str) -> None:
     title = figures.plain(name) + (f" ({extreme} in each pixel)" if extreme else "")
     axes.figure.colorbar(image, ax=axes, label=title, pad=0.015, fraction=0.05)
     figures.time_axis(axes, *shown.span, steps=shown.is_map)
-    figures.node_axis(axes, shown.labels)
+    figures.node_axis(axes, shown.labels, shown.noun)
 
 
 def _pixels(axes: Axes) -> tuple[int, int]:
     return max(1, int(_SURE_SHARE * axes.bbox.width)), max(1, int(_SURE_SHARE * axes.bbox.height))
 
 
-def _show(axes: Axes, pixels: Any, span: Span, nodes: int, **colours: Any) -> Any:
+def _show(axes: Axes, pixels: Any, span: Span, nodes: int, **colors: Any) -> Any:
     extent = (*span, -0.5, nodes - 0.5)
-    return axes.imshow(pixels, aspect="auto", origin="lower", extent=extent, interpolation="none", **colours)
+    return axes.imshow(pixels, aspect="auto", origin="lower", extent=extent, interpolation="none", **colors)

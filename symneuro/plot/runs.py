@@ -32,7 +32,7 @@ def overview(run: Run, *variables: Symbol | str) -> Figure:
     if run.events and not run.arrays and not variables:
         figure = populations.raster(run)
     elif run.nodes is None:
-        figure = _one_cell(run, _names(run, variables, curves.MOST_PANELS))
+        figure = _one_cell(run, _names(run, variables, curves.MOST_PANELS), named=bool(variables))
     elif len(run.nodes) <= curves.MOST_CURVES:
         shown = Selection.of(run, None, None)
         panels = _traces(shown, _names(run, variables, curves.MOST_PANELS))
@@ -80,7 +80,7 @@ def _stack(place: Any, panels: list[Panel]) -> None:
     place.align_ylabels(column)
 
 
-def _one_cell(run: Run, names: list[str]) -> Figure:
+def _one_cell(run: Run, names: list[str], *, named: bool) -> Figure:
     shown = Selection.of(run, None, None)
     panels = _traces(shown, names)
     if len(names) == 1 and not (shown.is_map and len(run.arrays) == 1):
@@ -89,7 +89,7 @@ def _one_cell(run: Run, names: list[str]) -> Figure:
     left, right = figure.subfigures(1, 2, width_ratios=[2, 1], squeeze=False).flat
     _stack(left, panels)
     portrait = right.subplots(subplot_kw={"box_aspect": 1})
-    curves.draw_portrait(portrait, shown, names[:2])
+    curves.draw_portrait(portrait, shown, names[:2] if named else curves.usual_plane(shown))
     return figure
 
 

@@ -16,6 +16,7 @@ from symneuro.declaration.network import Network, cell_of
 from symneuro.declaration.topology import Indices
 from symneuro.declaration.values import Reals, finite_array
 from symneuro.errors import SymneuroError, unknown
+from symneuro.signals.labels import cell_captions
 from symneuro.simulation.run import Run, Trains
 
 Span = tuple[float, float]
@@ -84,8 +85,16 @@ class Selection:
 
     @property
     def labels(self) -> Sequence[Hashable]:
-        labels = self.run.nodes or range(1)
+        labels = self._captions or self.run.nodes or range(1)
         return labels if self._is_whole else [labels[node] for node in self.nodes]
+
+    @property
+    def noun(self) -> str:
+        return "cell" if self._captions else "node"
+
+    @functools.cached_property
+    def _captions(self) -> list[str] | None:
+        return cell_captions(self.run)
 
     @functools.cached_property
     def _is_whole(self) -> bool:

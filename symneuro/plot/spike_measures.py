@@ -97,8 +97,8 @@ def _matrix(axes: Axes, found: SpikeComparison) -> None:
     low, high = float(np.nanmin(shown)), float(np.nanmax(shown))
     if high - low < 1e-6:  # Or rounding would look like structure.
         low, high = 0, 1
-    colours, end = "viridis" if found.profile.at_spikes else "viridis_r", len(shown) * stride - 0.5
-    image = axes.imshow(shown, colours, vmin=low, vmax=high, origin="lower", extent=(-0.5, end, -0.5, end))
+    colors, end = "viridis" if found.profile.at_spikes else "viridis_r", len(shown) * stride - 0.5
+    image = axes.imshow(shown, colors, vmin=low, vmax=high, origin="lower", extent=(-0.5, end, -0.5, end))
     axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)))
     figures.node_axis(axes, found.trains.names)
     places = [place for place in axes.get_yticks() if 0 <= place < count]

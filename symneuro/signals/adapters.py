@@ -10,6 +10,7 @@ import numpy as np
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, unknown, warn
 from symneuro.signals.headings import time_column, time_unit_of
+from symneuro.signals.labels import cell_captions, distinct
 from symneuro.signals.timebase import units_in_a_second
 
 
@@ -24,6 +25,7 @@ class Sweep:
     dt: float | None = None
     start: float = 0.0
     time_unit: str = ""
+    captions: Sequence[str] | None = None
 
 
 def library_of(data: object) -> set[str]:
@@ -31,7 +33,7 @@ def library_of(data: object) -> set[str]:
 
 
 def is_run(data: object) -> bool:
-    return all(hasattr(data, name) for name in ("arrays", "sampling", "nodes"))
+    return all(hasattr(data, name) for name in ("arrays", "_sampling", "nodes"))
 
 
 def reals(data: Any, what: str) -> Reals:
@@ -49,6 +51,13 @@ def reals(data: Any, what: str) -> Reals:
     return np.where(np.ma.getmaskarray(data), np.nan, values) if np.ma.isMaskedArray(data) else values
 
 
+def checked_interval(interval: object) -> tuple[float, float]:
+    ends = reals(interval, "The interval")
+    if ends.shape != (2,) or not -np.inf < ends[0] < ends[1] < np.inf:
+        raise SymneuroError(f"The interval must be a start and a later stop, not {interval!r:.80}.")
+    return float(ends[0]), float(ends[1])
+
+
 def chosen(names: Sequence[str], wanted: str | Sequence[str], kind: str = "channel") -> list[int]:
     """Where each wanted name is. Case matters only where it has to, and `V` stands for every `V[node]`."""
     exact, found = {name: place for place, name in enumerate(names)}, []
@@ -63,18 +72,6 @@ def chosen(names: Sequence[str], wanted: str | Sequence[str], kind: str = "chann
     if not found:
         raise SymneuroError(f"No {kind} is chosen. Name at least one.")
     return list(dict.fromkeys(found))
-
-
-def distinct(names: Sequence[str]) -> list[str]:
-    """A second `V` becomes `V.2`."""
-    taken, seen, result = set(names), set(), []
-    for name in names:
-        if name in seen:
-            name = next(new for k in itertools.count(2) if (new := f"{name}.{k}") not in taken)
-            taken.add(name)
-        seen.add(name)
-        result.append(name)
-    return result
 
 
 def sweeps_of(data: Any, columns: str | Sequence[str] | None) -> list[Sweep]:
@@ -155,7 +152,11 @@ def _from_run(run: Any, columns: str | Sequence[str] | None) -> Sweep:
     variables = _wanted(list(run.arrays), columns)
     labels = [""] if run.nodes is None else [f"[{label}]" for label in run.nodes]
     values = _side_by_side([_matrix(run.arrays[name], name) for name in variables])
-    return Sweep(values, [name + label for name in variables for label in labels], times=run.time)
+    names, cells = [name + label for name in variables for label in labels], cell_captions(run)
+    captions = cells and [
+        f"{name}, {cell}" if variables[1:] else cell for name in variables for cell in cells
+    ]
+    return Sweep(values, names, times=run.time, captions=captions)
 
 
 def _from_pandas(frame: Any, columns: str | Sequence[str] | None) -> Sweep:

@@ -54,11 +54,11 @@ def is_constant(values: Reals) -> bool:
     return high - low <= 16 * math.ulp(max(-low, high))
 
 
-def standardised(values: Reals) -> Reals:
+def standardized(values: Reals) -> Reals:
     """With mean 0 and variance 1, also where the squares would overflow."""
-    centred = values - values.mean()
-    centred /= np.abs(centred).max()
-    return np.asarray(centred / centred.std())
+    centered = values - values.mean()
+    centered /= np.abs(centered).max()
+    return np.asarray(centered / centered.std())
 
 
 def with_values(signals: Signals, values: Reals) -> Signals:

@@ -9,6 +9,7 @@ from symneuro.errors import SymneuroError, warn
 from symneuro.signals.arguments import Source, finite_number, is_constant, quoted
 from symneuro.signals.containers import SpikeTrains, as_signals
 from symneuro.signals.filters import band_pass
+from symneuro.signals.peaks import refined
 from symneuro.signals.spikes import trains_at
 
 # A block of seven refractory times holds a beat at any pace, and the median of nine ignores artefacts.
@@ -86,9 +87,7 @@ def _peaks(name: str, values: Reals, distance: float, downward: bool | None) -> 
         warn(
             f"Many tall peaks of {name!r} are closer than the refractory time. If they are beats, shorten it."
         )
-    before, top, after = values[peaks - 1], values[peaks], values[peaks + 1]
-    bend = before - 2 * top + after
-    return np.asarray(peaks + np.divide(before - after, 2 * bend, out=np.zeros(len(peaks)), where=bend < 0))
+    return refined(values, peaks)
 
 
 def _is_erratic(times: Reals) -> bool:

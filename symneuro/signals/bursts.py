@@ -16,11 +16,14 @@ from symneuro.signals.arguments import finite_number, quoted, whole_number
 from symneuro.signals.containers import SpikeTrains, as_spike_trains
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # In deviations within the two groups. Cutting one hump in two gives 2.7 to 3.5.
 _LEAST_SEPARATION = 4.5
 _LEAST_RATIO = 2.0
+# Fewer than 1 in 50 Poisson trains have such a step above so many intervals.
+_CLEAR_STEP, _FEWEST_BELOW_A_STEP = 5.0, 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +36,9 @@ class Bursts:
         ends: The time of its last.
         sizes: For each train, the number of spikes in each burst.
         gaps: For each train, the longest interval allowed in a burst. NaN where none could be chosen.
+
+    >>> find_bursts({"PD": [0, 1, 2, 20, 21], "LP": [5, 6]}, gap=3).counts
+    array([2, 1])
     """
 
     spikes: SpikeTrains
@@ -41,11 +47,16 @@ class Bursts:
     sizes: tuple[NDArray[np.int64], ...]
     gaps: tuple[float, ...]
 
-    def plot(self) -> Figure:
-        """A raster of the spikes, with the bursts shaded."""
-        from symneuro.plot.bursts import plot_bursts
+    @property
+    def counts(self) -> NDArray[np.int64]:
+        """The number of bursts in each train."""
+        return self.onsets.counts
 
-        return plot_bursts(self)
+    def plot(self, *, ax: Axes | None = None) -> Figure:
+        """A raster of the spikes, with the bursts shaded."""
+        from symneuro.plot.recordings import draw_bursts
+
+        return draw_bursts(self, ax)
 
     def __repr__(self) -> str:
         sizes = np.concatenate(self.sizes)
@@ -71,11 +82,11 @@ def find_bursts(
     """
     spikes = as_spike_trains(trains, columns=columns)
     min_spikes = whole_number("min_spikes", min_spikes, 1)
-    gaps = [_suggested_gap(train) if gap is None else finite_number("gap", gap, 0) for train in spikes]
+    gaps = [suggested_gap(train) if gap is None else finite_number("gap", gap, 0) for train in spikes]
     if unsplit := [name for name, one in zip(spikes.names, gaps, strict=True) if math.isnan(one)]:
         warn(
             f"No bursts are found in {quoted(unsplit)}: the intervals do not fall into short and long ones. "
-            "Give the longest interval within a burst as gap=."
+            "If there are bursts, check the spikes, or give the longest interval within a burst as gap=."
         )
     onsets, ends, sizes = [], [], []
     for train, longest in zip(spikes, gaps, strict=True):
@@ -90,11 +101,25 @@ def find_bursts(
     return Bursts(spikes, first, last, tuple(sizes), tuple(gaps))
 
 
-def _suggested_gap(train: Reals) -> float:
-    """The cut that leaves the least variance within two groups of log intervals, as in Otsu's method."""
+def suggested_gap(train: Reals) -> float:
+    """The interval that parts the short from the long ones, or NaN if there are no two such groups."""
     logs = np.sort(np.log(np.diff(train)))
     if len(logs) < 4:
         return math.nan
+    cut = _between_humps(logs)
+    cut = _at_a_step(logs) if cut is None else cut
+    return math.nan if cut is None else math.exp((logs[cut] + logs[cut + 1]) / 2)
+
+
+def _at_a_step(logs: Reals) -> int | None:
+    """The pauses between long bursts are too few to make a hump, but lie far above all other intervals."""
+    first = max(_FEWEST_BELOW_A_STEP, len(logs) // 2) - 1
+    steps = np.flatnonzero(np.diff(logs[first:]) >= math.log(_CLEAR_STEP))
+    return first + int(steps[0]) if len(steps) else None
+
+
+def _between_humps(logs: Reals) -> int | None:
+    """The cut that leaves the least variance within two groups, as in Otsu's method."""
     short = np.arange(1, len(logs))
     long = len(logs) - short
     sums = np.cumsum(logs - logs.mean())[:-1]
@@ -104,6 +129,4 @@ def _suggested_gap(train: Reals) -> float:
     within = math.sqrt(max(logs.var() - between[cut], 0))
     # Among a few intervals, chance alone makes wider separations.
     needed = max(_LEAST_SEPARATION * (1 + 4 / len(logs)) * within, math.log(_LEAST_RATIO))
-    if distance[cut] < needed or min(short[cut], long[cut]) < 2:
-        return math.nan
-    return math.exp((logs[cut] + logs[cut + 1]) / 2)
+    return None if distance[cut] < needed or min(short[cut], long[cut]) < 2 else cut

@@ -5,9 +5,9 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal, overload
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,11 @@ from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, warn
 from symneuro.signals import adapters, timebase, train_adapters
 from symneuro.signals.adapters import Sweep
+from symneuro.signals.labels import checked_names, listed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Flaw = Literal["missing", "uneven", "sweeps"]
 ANY_FLAW: tuple[Flaw, ...] = ("missing", "uneven", "sweeps")
@@ -25,10 +30,6 @@ def _read_only(array: Reals) -> Reals:
     view = array.view()
     view.flags.writeable = False
     return view
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names if len(names) <= 6 else [*names[:4], "...", names[-1]])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,8 +43,6 @@ class Signals:
         dt: The sampling interval, or its median where the sampling is uneven.
         start: The time of the first sample.
         time_unit: "s", "samples" where no time was given, or "" for the unit of a model or a bare column.
-        listed_times: The time of each sample, only where the sampling is uneven.
-        breaks: The first row and the start time of each sweep after the first.
 
     >>> signals = as_signals({"V": [-65, -64, -60], "I": [0, 1, 1]}, rate=1000)
     >>> signals
@@ -58,8 +57,9 @@ class Signals:
     dt: float = 1.0
     start: float = 0.0
     time_unit: str = ""
-    listed_times: Reals | None = None
-    breaks: tuple[tuple[int, float], ...] = ()
+    _listed_times: Reals | None = None  # Only where the sampling is uneven.
+    _breaks: tuple[tuple[int, float], ...] = ()  # The first row and the start of each later sweep.
+    _captions: Mapping[str, str] = field(default_factory=dict)  # What plots show in place of names.
 
     @property
     def rate(self) -> float:
@@ -69,24 +69,24 @@ class Signals:
     @functools.cached_property
     def time(self) -> Reals:
         """The time of each row."""
-        if self.listed_times is not None:
-            return self.listed_times
+        if self._listed_times is not None:
+            return self._listed_times
         parts = [sweep.start + np.arange(len(sweep)) * self.dt for sweep in self.sweeps]
         return _read_only(np.concatenate(parts))
 
     @property
     def sweeps(self) -> tuple[Signals, ...]:
         """Each sweep by itself. A continuous record is one sweep."""
-        if not self.breaks:
+        if not self._breaks:
             return (self,)
-        edges = [(0, self.start), *self.breaks, (len(self), math.nan)]
+        edges = [(0, self.start), *self._breaks, (len(self), math.nan)]
         return tuple(
             replace(
                 self,
                 values=self.values[first:stop],
                 start=start,
-                listed_times=None if self.listed_times is None else self.listed_times[first:stop],
-                breaks=(),
+                _listed_times=None if self._listed_times is None else self._listed_times[first:stop],
+                _breaks=(),
             )
             for (first, start), (stop, _) in itertools.pairwise(edges)
         )
@@ -98,6 +98,12 @@ class Signals:
             return self
         names, units = (tuple(labels[k] for k in places) for labels in (self.names, self.units))
         return replace(self, values=_read_only(self.values[:, places]), names=names, units=units)
+
+    def plot(self, *, ax: Axes | None = None) -> Figure:
+        """Up to 16 channels against time, one above the other. Sweeps are laid over each other."""
+        from symneuro.plot.recordings import draw_signals
+
+        return draw_signals(self, ax)
 
     def __getitem__(self, name: str) -> Reals:
         """One channel over time, or (time, node) for a name that stands for several."""
@@ -116,9 +122,9 @@ class Signals:
     def __repr__(self) -> str:
         channels = [f"{n} ({unit})" if unit else n for n, unit in zip(self.names, self.units, strict=True)]
         pace = {"s": f" at {self.rate:g} Hz", "samples": ""}.get(self.time_unit, f", {self.dt:g} apart")
-        sweeps = f" in {len(self.breaks) + 1} sweeps" if self.breaks else ""
-        uneven = "" if self.listed_times is None else ", unevenly sampled"
-        return f"<Signals: {len(self)} samples of {_listed(channels)}{pace}{sweeps}{uneven}>"
+        sweeps = f" in {len(self._breaks) + 1} sweeps" if self._breaks else ""
+        uneven = "" if self._listed_times is None else ", unevenly sampled"
+        return f"<Signals: {len(self)} samples of {listed(channels)}{pace}{sweeps}{uneven}>"
 
 
 def as_signals(
@@ -152,7 +158,7 @@ def as_signals(
         sweeps = adapters.sweeps_of(data, columns if names is None else None)
         signals = _joined([_signals(one) for one in (sweeps if sweep is None else [_one_of(sweeps, sweep)])])
     if names is not None:
-        signals = replace(signals, names=_names(names, len(signals.names), "channels"))
+        signals = replace(signals, names=checked_names(names, len(signals.names), "channels"))
     if columns is not None:
         signals = signals.select(columns)
     if step is not None:
@@ -168,19 +174,13 @@ def _one_of(sweeps: Sequence[Any], number: int) -> Any:
     return sweeps[number]
 
 
-def _names(given: Sequence[object] | None, count: int, what: str) -> tuple[str, ...]:
-    names = [given] if isinstance(given, str) else list(map(str, range(count) if given is None else given))
-    if len(names) != count:
-        raise SymneuroError(f"There are {len(names)} names for {count} {what}. Give one for each.")
-    return tuple(adapters.distinct(names))
-
-
 def _signals(sweep: Sweep) -> Signals:
     values, times = sweep.values, sweep.times
     if not values.size:
         raise SymneuroError(f"There are no samples: the signals have shape {values.shape}. Record some.")
-    names = _names(sweep.names, values.shape[1], "channels")
+    names = checked_names(sweep.names, values.shape[1], "channels")
     signals = Signals(_read_only(values), names, tuple(sweep.units or [""] * len(names)), start=sweep.start)
+    signals = replace(signals, _captions=dict(zip(names, sweep.captions or (), strict=False)))
     if times is None:
         return replace(signals, dt=sweep.dt or 1.0, time_unit=sweep.time_unit if sweep.dt else "samples")
     if len(times) != len(values):
@@ -198,7 +198,7 @@ def _signals(sweep: Sweep) -> Signals:
     # A run ends with a shorter step where `sample` does not divide its duration.
     if len(times) > 3 and (step := timebase.even_step(times[:-1])) and times[-1] - times[-2] < step:
         return replace(signals, values=signals.values[:-1], dt=step)
-    return replace(signals, dt=float(np.median(np.diff(times))), listed_times=_read_only(times))
+    return replace(signals, dt=float(np.median(np.diff(times))), _listed_times=_read_only(times))
 
 
 def _joined(sweeps: Sequence[Signals]) -> Signals:
@@ -214,18 +214,18 @@ def _joined(sweeps: Sequence[Signals]) -> Signals:
                 f"Sweep {number} is {other} and sweep 0 is {first}. Choose one with --sweep (sweep=)."
             )
     rows = itertools.accumulate(map(len, sweeps[:-1]))
-    even = all(one.listed_times is None for one in sweeps)
+    even = all(one._listed_times is None for one in sweeps)
     return replace(
         first,
         values=_read_only(np.concatenate([one.values for one in sweeps])),
-        listed_times=None if even else _read_only(np.concatenate([one.time for one in sweeps])),
-        breaks=tuple(zip(rows, (one.start for one in sweeps[1:]), strict=True)),
+        _listed_times=None if even else _read_only(np.concatenate([one.time for one in sweeps])),
+        _breaks=tuple(zip(rows, (one.start for one in sweeps[1:]), strict=True)),
     )
 
 
 def _retimed(signals: Signals, step: float, *, in_hertz: bool) -> Signals:
     counted = signals.time_unit == "samples"
-    scale, times = step / signals.dt, signals.listed_times
+    scale, times = step / signals.dt, signals._listed_times
     if counted:
         # Numbered samples keep their numbers, and with them their gaps.
         scale, times, step = step, None if times is None else _read_only(times * step), step * signals.dt
@@ -241,8 +241,8 @@ def _retimed(signals: Signals, step: float, *, in_hertz: bool) -> Signals:
         dt=step,
         start=signals.start * scale,
         time_unit="s" if in_hertz else "" if counted else signals.time_unit,
-        listed_times=times,
-        breaks=tuple((row, start * scale) for row, start in signals.breaks),
+        _listed_times=times,
+        _breaks=tuple((row, start * scale) for row, start in signals._breaks),
     )
 
 
@@ -254,12 +254,12 @@ def _unevenness(signals: Signals) -> str:
 def flaws(signals: Signals, kinds: Collection[Flaw]) -> list[str]:
     """A message for each of these kinds of flaw that the signals have."""
     found = []
-    if "sweeps" in kinds and signals.breaks:
+    if "sweeps" in kinds and signals._breaks:
         found.append(
-            f"The recording has {len(signals.breaks) + 1} sweeps, which are not one stretch of time. "
-            f"Choose one from 0 to {len(signals.breaks)} with --sweep (sweep=, or signals.sweeps[k])."
+            f"The recording has {len(signals._breaks) + 1} sweeps, which are not one stretch of time. "
+            f"Choose one from 0 to {len(signals._breaks)} with --sweep (sweep=, or signals.sweeps[k])."
         )
-    if "uneven" in kinds and signals.listed_times is not None and (how := _unevenness(signals)):
+    if "uneven" in kinds and signals._listed_times is not None and (how := _unevenness(signals)):
         found.append(
             f"The sampling is uneven: {how}. Use a stretch without gaps, resample it, "
             "or give --rate (rate=) if only the time stamps are wrong."
@@ -299,17 +299,24 @@ class SpikeTrains(Sequence[Reals]):
     start: float
     stop: float
     time_unit: str = ""
+    _captions: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def counts(self) -> NDArray[np.int64]:
         """The number of spikes in each train."""
         return np.array([len(train) for train in self.trains], dtype=np.int64)
 
-    def select(self, units: str | Sequence[str]) -> SpikeTrains:
+    def select(self, columns: str | Sequence[str]) -> SpikeTrains:
         """The units of these names, in this order."""
-        places = adapters.chosen(self.names, units, "unit")
+        places = adapters.chosen(self.names, columns, "unit")
         trains, names = tuple(self.trains[k] for k in places), tuple(self.names[k] for k in places)
         return replace(self, trains=trains, names=names)
+
+    def plot(self, *, ax: Axes | None = None) -> Figure:
+        """A raster, with a row for each train."""
+        from symneuro.plot.recordings import draw_trains
+
+        return draw_trains(self, ax)
 
     def __len__(self) -> int:
         return len(self.trains)
@@ -325,7 +332,7 @@ class SpikeTrains(Sequence[Reals]):
         return self.trains[adapters.chosen(self.names, unit, "unit")[0] if isinstance(unit, str) else unit]
 
     def __repr__(self) -> str:
-        units = _listed(self.names) if len(self) <= 6 else f"{len(self)} units"
+        units = listed(self.names) if len(self) <= 6 else f"{len(self)} units"
         span = f"from {self.start:g} to {self.stop:g} {self.time_unit}".rstrip()
         return f"<SpikeTrains: {self.counts.sum()} spikes of {units} {span}>"
 
@@ -354,17 +361,14 @@ def as_spike_trains(
     <SpikeTrains: 3 spikes of 0, 1 from 1 to 2.5>
     """
     if isinstance(data, SpikeTrains):
-        trains = data if names is None else replace(data, names=_names(names, len(data), "trains"))
+        trains = data if names is None else replace(data, names=checked_names(names, len(data), "trains"))
     else:
         trains = _tidied(train_adapters.trains_of(data, event), names)
     if columns is not None:
         trains = trains.select(columns)
     if interval is None:
         return trains
-    ends = adapters.reals(interval, "The interval")
-    if ends.shape != (2,) or not -math.inf < ends[0] < ends[1] < math.inf:
-        raise SymneuroError(f"The interval must be a start and a later stop, not {interval!r:.80}.")
-    start, stop = ends.tolist()
+    start, stop = adapters.checked_interval(interval)
     kept = (train[train.searchsorted(start) : train.searchsorted(stop, "right")] for train in trains)
     return replace(trains, trains=tuple(kept), start=start, stop=stop)
 
@@ -372,7 +376,7 @@ def as_spike_trains(
 def _tidied(found: train_adapters.Trains, names: Sequence[str] | None) -> SpikeTrains:
     if not len(found.times):
         raise SymneuroError("There are no spike trains. Give at least one.")
-    names = _names(found.names if names is None else names, len(found.times), "trains")
+    names = checked_names(found.names if names is None else names, len(found.times), "trains")
     trains, repeats = [], {}
     for name, given in zip(names, found.times, strict=True):
         times = adapters.reals(given, f"Train {name!r}")
@@ -387,7 +391,9 @@ def _tidied(found: train_adapters.Trains, names: Sequence[str] | None) -> SpikeT
         if len(trains[-1]) < len(times):
             repeats[name] = len(times) - len(trains[-1])
     if repeats:
-        warn(f"Repeated spike times are kept once: {sum(repeats.values())} in {_listed(list(repeats))}.")
+        warn(f"Repeated spike times are kept once: {sum(repeats.values())} in {listed(list(repeats))}.")
     ends = [float(end) for train in trains if len(train) for end in (train[0], train[-1])]
     ends += found.interval or ()
-    return SpikeTrains(tuple(trains), names, min(ends, default=0.0), max(ends, default=0.0), found.time_unit)
+    start, stop = min(ends, default=0.0), max(ends, default=0.0)
+    captions = dict(zip(found.names or (), found.captions or (), strict=False))
+    return SpikeTrains(tuple(trains), names, start, stop, found.time_unit, captions)

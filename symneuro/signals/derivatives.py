@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError
-from symneuro.signals.arguments import Source, by_sweep, is_constant, standardised, whole_number
+from symneuro.signals.arguments import Source, by_sweep, is_constant, standardized, whole_number
 from symneuro.signals.containers import Signals, as_signals
 
 _DEGREE = 5
@@ -99,7 +99,7 @@ def _best_window(values: Reals) -> int:
     """The window that best predicts each sample from its neighbours."""
     if is_constant(values):
         return _SHORTEST
-    values = standardised(values)
+    values = standardized(values)
     best, least, window = _SHORTEST, math.inf, _SHORTEST
     while window <= min(len(values) // 2, _LONGEST_CHOSEN):
         fit, evaluate = _operators(0, window)

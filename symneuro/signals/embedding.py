@@ -7,7 +7,7 @@ import numpy as np
 
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, unknown, warn
-from symneuro.signals.arguments import Source, is_constant, quoted, standardised, whole_number
+from symneuro.signals.arguments import Source, is_constant, quoted, standardized, whole_number
 from symneuro.signals.containers import as_signals
 
 _LARGEST_DIMENSION = 10
@@ -145,7 +145,7 @@ def _one_channel(data: Any, source: Source) -> Reals:
 def _varying(values: Reals) -> Reals:
     if is_constant(values):
         raise SymneuroError("The signal is constant, so it has no lag or dimension. Give one that varies.")
-    return standardised(values)
+    return standardized(values)
 
 
 def _decorrelation_lag(values: Reals) -> int:

@@ -9,14 +9,16 @@ import numpy as np
 
 from symneuro.declaration.values import Reals, finite_array
 from symneuro.errors import SymneuroError, warn
-from symneuro.signals.adapters import distinct
-from symneuro.signals.arguments import Source, finite_number, is_constant, quoted, standardised, with_values
+from symneuro.signals.arguments import Source, finite_number, is_constant, quoted, standardized, with_values
 from symneuro.signals.containers import Signals, as_signals, as_spike_trains
+from symneuro.signals.labels import distinct
+from symneuro.signals.peaks import SWING_OF_NOISE, prominent, white_noise
 from symneuro.signals.spikes import find_spikes
 from symneuro.signals.timebase import step_from
 
 _TRIMMED_CYCLES = 2
 _SMALLEST_AMPLITUDE = 0.05
+_SMALLEST_CYCLE = 0.1
 _SAMPLES_A_CYCLE = 32
 _MOST_VALUES = 500_000_000
 
@@ -63,7 +65,7 @@ def _analytic(values: Reals, faded: int) -> Any:
     from scipy.fft import next_fast_len
     from scipy.signal import hilbert
 
-    values = standardised(values)
+    values = standardized(values)
     # A plain mean would count the unfinished last cycle as an offset.
     values -= np.average(values, weights=np.hanning(len(values) + 2)[1:-1])
     ramp = np.hanning(2 * faded + 1)[:faded]
@@ -150,13 +152,18 @@ def event_phase(
 
 
 def section_phase(
-    data: Any, level: Any = None, *, downward: bool = False, smooth: bool = False, **source: Unpack[Source]
+    data: Any,
+    threshold: Any = None,
+    *,
+    downward: bool = False,
+    smooth: bool = False,
+    **source: Unpack[Source],
 ) -> Signals:
     """A phase that gains 2 pi from one crossing of a Poincaré section to the next.
 
     Args:
-        level: The section is where a channel rises through this. One number, or one for each channel. By
-            default the middle of each channel's range.
+        threshold: The section is where a channel rises through this. One number, or one for each channel.
+            By default the middle of each channel's range, with a warning if many cycles miss it.
         downward: Take the crossings in the other direction.
         smooth: As for `event_phase`.
         source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
@@ -166,13 +173,27 @@ def section_phase(
     np.float64(1.0)
     """
     signals = as_signals(data, **source)
-    if level is None:
-        level = np.quantile(signals.values, [0.001, 0.999], axis=0).mean(axis=0)
-    crossings = find_spikes(signals, level, downward=downward)
+    low, high = np.quantile(signals.values, [0.001, 0.999], axis=0)
+    crossings = find_spikes(signals, (low + high) / 2 if threshold is None else threshold, downward=downward)
+    if threshold is None:
+        _check_cycles(signals, high - low, crossings.counts)
     # Counted from the first sample, the grid of the phases is that of the signals.
     counted = replace(crossings, trains=tuple(times - signals.start for times in crossings))
     phases = event_phase(counted, dt=signals.dt, smooth=smooth)
     return replace(phases, start=phases.start + signals.start)
+
+
+def _check_cycles(signals: Signals, heights: Reals, counts: Any) -> None:
+    missed = []
+    for name, values, height, count in zip(signals.names, signals.values.T, heights, counts, strict=True):
+        swing = max(_SMALLEST_CYCLE * height, SWING_OF_NOISE * white_noise(values))
+        if height and count + 1 < 0.8 * len(prominent(values, -math.inf, swing)):
+            missed.append(name)
+    if missed:
+        warn(
+            f"Many swings of {quoted(missed)} do not cross the middle of its range, and count as no cycle. "
+            "Give a threshold, or remove a drift with band_pass."
+        )
 
 
 def join_phases(*phases: Signals, dt: float | None = None, rate: float | None = None) -> Signals:

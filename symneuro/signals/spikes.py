@@ -1,4 +1,4 @@
-"""Spikes, as crossings of a threshold."""
+"""Spikes, as crossings of a threshold or as peaks."""
 
 from dataclasses import replace
 from typing import Any, Unpack
@@ -7,12 +7,17 @@ import numpy as np
 
 from symneuro.declaration.values import Reals, finite_array
 from symneuro.errors import SymneuroError, warn
-from symneuro.signals.arguments import Source, finite_number, is_constant, quoted
+from symneuro.signals.arguments import Source, finite_number, quoted
 from symneuro.signals.containers import Signals, SpikeTrains, as_signals, as_spike_trains
-
-_MILLIVOLTS_IN = {"": 1.0, "mV": 1.0, "V": 1e3, "volt": 1e3, "volts": 1e3, "uV": 1e-3, "µV": 1e-3, "μV": 1e-3}
-_MEMBRANE_THRESHOLD = -20.0
-_CLEAR_OF_NOISE = 6.0
+from symneuro.signals.peaks import prominent, refined, spike_sizes, white_noise
+from symneuro.signals.thresholds import (
+    CLEAR_OF_NOISE,
+    crossings,
+    extent,
+    suggested_levels,
+    usual_margin,
+    variables_in,
+)
 
 
 def find_spikes(
@@ -20,6 +25,7 @@ def find_spikes(
     threshold: Any = None,
     *,
     hysteresis: float | None = None,
+    prominence: float | None = None,
     refractory: float = 0.0,
     downward: bool = False,
     **source: Unpack[Source],
@@ -30,40 +36,80 @@ def find_spikes(
 
     Args:
         threshold: One level, or one for each channel. By default it is -20 mV for a membrane potential, and
-            otherwise half way from the median to the maximum. The nodes of one variable then share it.
+            otherwise half way from the median to the maximum. The nodes of one variable then share it. If
+            that misses many of the signal's peaks there is a warning, and a better level if one exists.
         hysteresis: How far below the threshold the signal must fall before it can spike again. By default
             enough that noise does not count a spike twice. With 0, every crossing counts.
-        refractory: The time after a spike in which crossings are ignored.
+        prominence: Take instead the times of the peaks that rise and fall by this much, as spikes on a
+            plateau do. They must reach the threshold, which by default is just clear of the resting level.
+        refractory: The time after a spike in which others are ignored.
         downward: For spikes that point down.
         source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
 
     >>> find_spikes([-60, -60, 20, -70, -60, 20, -70], threshold=0, dt=0.1)[0].round(3)
     array([0.175, 0.475])
+    >>> find_spikes([-60, -10, 0, -10, -5, -10, -60], prominence=3)[0]
+    array([2., 4.])
     """
     signals = as_signals(data, allow=["sweeps"], **source)
     refractory = finite_number("refractory", refractory, 0)
     hysteresis = None if hysteresis is None else finite_number("hysteresis", hysteresis, 0)
     sign = -1.0 if downward else 1.0
-    levels = _suggested_levels(signals, sign) if threshold is None else sign * _levels(threshold, signals)
-    found = []
+    levels = None if threshold is None else sign * _levels(threshold, signals)
+    if prominence is None:
+        found = _rises(
+            signals, sign, suggested_levels(signals, sign) if levels is None else levels, hysteresis
+        )
+    elif hysteresis is not None or finite_number("prominence", prominence) <= 0:
+        raise SymneuroError("prominence must be above 0, and takes the place of hysteresis. Give only it.")
+    else:
+        found = _peaks(signals, sign, levels, prominence)
+    return trains_at([[_spaced(one, refractory / signals.dt) for one in own] for own in found], signals)
+
+
+def _rises(signals: Signals, sign: float, levels: Reals, hysteresis: float | None) -> list[list[Reals]]:
+    found, merged = [], []
     for channel, level in enumerate(levels):
-        margin = _margin(sign * signals.values[:, channel], level) if hysteresis is None else hysteresis
-        places = (_crossings(sign * sweep.values[:, channel], level, margin) for sweep in signals.sweeps)
-        found.append([_spaced(one, refractory / signals.dt) for one in places])
-    return trains_at(found, signals)
+        values = sign * signals.values[:, channel]
+        margin = usual_margin(values, level) if hysteresis is None else hysteresis
+        found.append([crossings(sign * sweep.values[:, channel], level, margin) for sweep in signals.sweeps])
+        if hysteresis is None and np.isfinite(level):
+            least = max(CLEAR_OF_NOISE * white_noise(values), 0.2 * margin)
+            if len(crossings(values, level, least)) > 2 * sum(map(len, found[-1])) + len(found[-1]):
+                merged.append(signals.names[channel])
+    if merged:
+        warn(
+            f"In {quoted(merged)}, most crossings are not counted, as the signal barely falls below the "
+            "threshold between them. If they are spikes, raise the threshold or give a small hysteresis."
+        )
+    return found
+
+
+def _peaks(signals: Signals, sign: float, floors: Reals | None, swing: float) -> list[list[Reals]]:
+    if floors is None:
+        floors = np.empty(len(signals.names))
+        for _, channels, values, unit in variables_in(signals, sign):
+            floors[channels] = spike_sizes(unit, *extent(values))[0]
+    return [
+        [
+            refined(one, prominent(one, floor, swing))
+            for one in (sign * s.values[:, k] for s in signals.sweeps)
+        ]
+        for k, floor in enumerate(floors)
+    ]
 
 
 def trains_at(places: list[list[Reals]], signals: Signals) -> SpikeTrains:
     """Trains from places that are counted in samples, by channel and then by sweep."""
-    start = 0.0 if signals.breaks else signals.start
+    start = 0.0 if signals._breaks else signals.start
     names = [
-        f"{name}[{number}]" if signals.breaks else name
+        f"{name}[{number}]" if signals._breaks else name
         for name in signals.names
-        for number in range(len(signals.breaks) + 1)
+        for number in range(len(signals._breaks) + 1)
     ]
     trains = as_spike_trains([start + one * signals.dt for channel in places for one in channel], names=names)
     stop = start + (max(map(len, signals.sweeps)) - 1) * signals.dt
-    return replace(trains, start=start, stop=stop, time_unit=signals.time_unit)
+    return replace(trains, start=start, stop=stop, time_unit=signals.time_unit, _captions=signals._captions)
 
 
 def _levels(threshold: Any, signals: Signals) -> Reals:
@@ -75,19 +121,6 @@ def _levels(threshold: Any, signals: Signals) -> Reals:
     return np.broadcast_to(levels, count)
 
 
-def _crossings(values: Reals, level: float, margin: float) -> Reals:
-    """The rises through `level` that follow a fall below `level - margin`, or the start."""
-    above = values >= level
-    rises = np.flatnonzero(above[1:] & ~above[:-1])
-    if not rises.size:
-        return np.empty(0)
-    lowest_before = np.minimum.reduceat(values, np.r_[0, rises + 1])[:-1]
-    armed = lowest_before < level - margin
-    armed[0] |= not above[0]
-    rises = rises[armed]
-    return np.asarray(rises + (level - values[rises]) / (values[rises + 1] - values[rises]))
-
-
 def _spaced(places: Reals, distance: float) -> Reals:
     if not (np.diff(places) < distance).any():
         return places
@@ -96,55 +129,3 @@ def _spaced(places: Reals, distance: float) -> Reals:
         if place - kept[-1] >= distance:
             kept.append(place)
     return np.array(kept)
-
-
-def _noise(values: Reals) -> float:
-    """The deviation of the white part, from second differences, which smooth or rare events hardly move."""
-    return float(np.median(np.abs(np.diff(values, 2)))) / (0.6745 * 6**0.5) if len(values) > 2 else 0.0
-
-
-def _margin(values: Reals, level: float) -> float:
-    below = values[values < level]
-    if not below.size:
-        return 0.0
-    depth = level - float(np.quantile(below, 0.1))
-    return float(np.clip(_CLEAR_OF_NOISE * _noise(values), 0.1 * depth, 0.5 * depth))
-
-
-def _suggested_levels(signals: Signals, sign: float) -> Reals:
-    """A level for each channel. Nodes share one, or a silent cell's ripples would pass for spikes."""
-    groups: dict[tuple[str, str], list[int]] = {}
-    for channel, (name, unit) in enumerate(zip(signals.names, signals.units, strict=True)):
-        groups.setdefault((name.partition("[")[0], unit), []).append(channel)
-    levels = np.empty(len(signals.names))
-    doubts: dict[str, list[str]] = {}
-    for (name, unit), channels in groups.items():
-        levels[channels], doubt = _suggested_level(
-            sign * signals.values[:, channels], unit if sign > 0 else "?"
-        )
-        if doubt:
-            doubts.setdefault(doubt, []).append(name)
-    for doubt, names in doubts.items():
-        warn(f"In {quoted(names)}, {doubt}. Look at the signal, and give a threshold.")
-    return levels
-
-
-def _suggested_level(values: Reals, unit: str) -> tuple[float, str]:
-    """A level for these channels, and any reason to doubt it."""
-    low, middle, high = float(values.min()), float(np.median(values)), float(values.max())
-    scale = _MILLIVOLTS_IN.get(unit, 0.0)
-    if -120 < scale * middle < -30 and (unit or -150 < low <= high < 100):
-        unsure = not unit and high < _MEMBRANE_THRESHOLD
-        return _MEMBRANE_THRESHOLD / scale, "nothing reaches -20, taken to be in mV" if unsure else ""
-    if is_constant(values):
-        return np.inf, ""
-    height = high - middle
-    if height <= _CLEAR_OF_NOISE * float(np.median([_noise(channel) for channel in values.T])):
-        return np.inf, "no spike stands clear of the noise"
-    generous, strict = (
-        sum(len(_crossings(channel, level, _margin(channel, level))) for channel in values.T)
-        for level in (middle + 0.3 * height, middle + 0.7 * height)
-    )
-    # Each channel may begin or end in the middle of a spike.
-    unsure = abs(generous - strict) > 0.1 * strict + values.shape[1]
-    return middle + height / 2, "the number of spikes depends on the threshold" if unsure else ""

@@ -10,6 +10,7 @@ import numpy as np
 from symneuro.errors import SymneuroError, unknown
 from symneuro.signals.adapters import is_run, library_of, reals, seconds
 from symneuro.signals.headings import time_column, time_unit_of, words_of
+from symneuro.signals.labels import cell_captions
 from symneuro.signals.timebase import units_in_a_second
 
 # The earlier a word, the surer that it heads the units.
@@ -25,6 +26,7 @@ class Trains:
     names: Sequence[str] | None = None
     interval: tuple[float, float] | None = None
     time_unit: str = ""
+    captions: Sequence[str] | None = None
 
     def given_in(self, unit: str) -> "Trains":
         """These times, taken to be in `unit`, and in seconds if that is a unit of time."""
@@ -95,9 +97,7 @@ def trains_of(data: Any, event: str | None) -> Trains:
         return data
     sampled = hasattr(data, "sweeps") or ("neo" in libraries and type(data).__name__.endswith("Signal"))
     if sampled or ("xarray" in libraries and time_column(list(map(str, data.coords))) is not None):
-        raise SymneuroError(
-            "These are sampled signals. To get trains, find the spikes with symneuro.signals."
-        )
+        raise SymneuroError("These are sampled signals. Get their trains with symneuro.signals.find_spikes.")
     if is_run(data):
         return _from_run(data, event)
     if "neo" in libraries and not hasattr(data, "magnitude"):
@@ -144,16 +144,16 @@ def _as_train(times: Any) -> Any:
 def _from_run(run: Any, event: str | None) -> Trains:
     events = list(run.events)
     if not events:
-        raise SymneuroError("The run has no events. Find the spikes in its samples with symneuro.signals.")
+        raise SymneuroError("The run has no events. Get its trains with symneuro.signals.find_spikes.")
     if event is None and len(events) > 1 and "spike" not in events:
         raise SymneuroError(f"The run has the events {', '.join(events)}. Choose one with --event (event=).")
     event = event or ("spike" if "spike" in events else events[0])
     if event not in events:
         raise unknown("event", event, events)
-    interval = (run.sampling.start, run.sampling.end)
+    interval = (run._sampling.start, run._sampling.end)
     if run.nodes is None:
         return Trains([run.events[event]], [event], interval)
-    return Trains(list(run.events[event]), list(map(str, run.nodes)), interval)
+    return Trains(list(run.events[event]), list(map(str, run.nodes)), interval, captions=cell_captions(run))
 
 
 def _from_neo(data: Any) -> Trains:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -11,10 +12,11 @@ from scipy.sparse.csgraph import connected_components
 
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, warn
-from symneuro.signals.arguments import Source, finite_number, quoted, standardised
-from symneuro.signals.containers import as_signals
+from symneuro.signals.arguments import Source, finite_number, quoted, standardized
+from symneuro.signals.labels import in_ranges
 from symneuro.synchronization.rhythms import fundamental_bin, short_time_spectra
-from symneuro.synchronization.singular_spectrum import SingularSpectrum, mssa
+from symneuro.synchronization.singular_spectrum import SingularSpectrum, channels_of, mssa
+from symneuro.tables import aligned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,6 +39,7 @@ class Clusters:
     Attributes:
         clusters: The names in each cluster, in the order of the channels. A lone channel is a cluster of one.
         frequencies: Each cluster's fundamental, in cycles a unit of time. NaN where it has no rhythm.
+        resolved: For each cluster, False if the record is too short to tell it from like frequencies.
         similarity: Over (channel, channel), from 0 to 1.
         threshold: Channels that are more similar than this are linked.
         spectrum: The modes of the same channels.
@@ -48,14 +51,15 @@ class Clusters:
 
     clusters: tuple[tuple[str, ...], ...]
     frequencies: Reals
+    resolved: tuple[bool, ...]
     similarity: Reals
     threshold: float
     spectrum: SingularSpectrum
 
     @property
-    def channels(self) -> tuple[str, ...]:
+    def names(self) -> tuple[str, ...]:
         """The names of the rows of `similarity`."""
-        return self.spectrum.channels
+        return self.spectrum.names
 
     @property
     def resolution(self) -> float:
@@ -71,12 +75,20 @@ class Clusters:
     def __repr__(self) -> str:
         lines = [
             f"Clusters at a similarity above {self.threshold:g}. "
-            f"The record resolves frequencies {self.resolution:.2g} apart.",
-            "size  frequency  channels",
+            f"The record resolves frequencies {self.resolution:.2g} apart."
         ]
-        for names, frequency in zip(self.clusters, self.frequencies, strict=True):
-            shown = "-" if np.isnan(frequency) else f"{frequency:.4g}"
-            lines.append(f"{len(names):<4}  {shown:<9}  {', '.join(names)}")
+        if len(self.clusters) == 1 < len(self.names):
+            verb = "form" if all(self.resolved) else "seem to form"
+            lines.append(f"All {len(self.names)} channels {verb} one cluster.")
+        elif len(self.clusters) == len(self.names) > 1:
+            lines.append(f"No two of the {len(self.names)} channels are locked.")
+        rows = [
+            (f"{len(names)}{'' if sure else '?'}", "-" if np.isnan(pace) else f"{pace:.4g}", in_ranges(names))
+            for names, pace, sure in zip(self.clusters, self.frequencies, self.resolved, strict=True)
+        ]
+        lines += aligned(("size", "frequency", "channels"), rows)
+        if not all(self.resolved):
+            lines.append("?: The record is too short to tell locking from like frequencies.")
         if self.spectrum.set_aside:
             lines.append(f"Constant, and set aside: {', '.join(self.spectrum.set_aside)}")
         return "\n".join(lines)
@@ -88,12 +100,13 @@ def find_clusters(
     modes: int = 20,
     *,
     threshold: float = 0.85,
+    progress: bool = True,
     **source: Unpack[Source],
 ) -> Clusters:
     """Group the channels that are locked one to one, at any lag. No phase is needed.
 
-    Channels whose similarity exceeds `threshold` are linked, and a cluster is what links connect. `window`
-    and `modes` are those of `mssa`. The similarity does not depend on `modes`.
+    Channels whose similarity exceeds `threshold` are linked, and a cluster is what links connect. The other
+    arguments are those of `mssa`. The similarity does not depend on `modes`.
 
     >>> time = np.arange(2000)
     >>> record = {"a": np.sin(0.3 * time), "b": np.sin(0.31 * time), "c": np.exp(np.cos(0.3 * time))}
@@ -102,17 +115,17 @@ def find_clusters(
     """
     if not 0 < finite_number("threshold", threshold) < 1:
         raise SymneuroError(f"The threshold must lie between 0 and 1, not {threshold}.")
-    given = as_signals(data, **source)
+    given = channels_of(data, source)
     if len(given) < _FEWEST_SAMPLES or len(given.names) > _MOST_CHANNELS:
         raise SymneuroError(
             f"Clusters need at least {_FEWEST_SAMPLES} samples and at most {_MOST_CHANNELS} channels, not "
             f"{len(given)} samples of {quoted(given.names)}. Check that time is the first axis."
         )
-    spectrum = mssa(given, window, modes)
+    spectrum = mssa(given, window, modes, progress=progress)
     signals = spectrum.signals
     # With few segments, any two channels are coherent.
     length = max(8, min(2 * spectrum.window, len(signals) // 6))
-    spectra = np.stack([short_time_spectra(standardised(one), length) for one in signals.values.T], axis=1)
+    spectra = np.stack([short_time_spectra(standardized(one), length) for one in signals.values.T], axis=1)
     power = np.array([np.sum(np.abs(band) ** 2, axis=1) for band in spectra])
     fundamentals = np.array([fundamental_bin(one) for one in power.T])
     similarity = np.maximum(_overall(spectra, power), _at_fundamentals(spectra, power, fundamentals))
@@ -128,10 +141,9 @@ def find_clusters(
             frequencies[label] = _frequency_near(signals.values[:, group], band, length) / signals.dt
     similarity.flags.writeable = frequencies.flags.writeable = False
     names = tuple(tuple(signals.names[k] for k in group) for group in groups)
-    found = Clusters(names, frequencies, similarity, float(threshold), spectrum)
     drifts = [_drift(spectra[fundamentals[group[0]], group]) for group in groups]
-    _warn_if_unresolved(found, drifts)
-    return found
+    resolved = _resolved(names, frequencies, drifts, spectrum)
+    return Clusters(names, frequencies, resolved, similarity, float(threshold), spectrum)
 
 
 def _overall(spectra: Spectra, power: Reals) -> Reals:
@@ -156,7 +168,7 @@ def _at_fundamentals(spectra: Spectra, power: Reals, fundamentals: NDArray[np.in
 def _frequency_near(values: Reals, band: int, length: int) -> float:
     """In cycles a sample: the top of the whole record's periodogram within this band of the segments."""
     taper, padded = np.hanning(len(values)), 8 * len(values)
-    power = sum(np.abs(np.fft.rfft(standardised(one) * taper, padded)) ** 2 for one in values.T)
+    power = sum(np.abs(np.fft.rfft(standardized(one) * taper, padded)) ** 2 for one in values.T)
     frequencies = np.fft.rfftfreq(padded)
     return float(frequencies[np.argmax(power * (np.abs(2 * length * frequencies - band) <= 2))])
 
@@ -167,12 +179,19 @@ def _drift(band: Spectra) -> float:
     return float(np.abs(np.angle(late * early.conj())).max() / np.pi)
 
 
-def _warn_if_unresolved(found: Clusters, drifts: list[float]) -> None:
+def _resolved(
+    clusters: Sequence[Sequence[str]], frequencies: Reals, drifts: list[float], spectrum: SingularSpectrum
+) -> tuple[bool, ...]:
+    """Whether the record can vouch for each cluster, with a warning where it cannot."""
     doubts: list[str] = []
     slow: list[str] = []
-    windows = len(found.spectrum.signals) // found.spectrum.window
-    for names, frequency, drift in zip(found.clusters, found.frequencies, drifts, strict=True):
-        cycles = frequency / found.resolution
+    resolved = []
+    windows, resolution = (
+        len(spectrum.signals) // spectrum.window,
+        spectrum.signals.rate / len(spectrum.signals),
+    )
+    for names, frequency, drift in zip(clusters, frequencies, drifts, strict=True):
+        cycles, earlier = frequency / resolution, len(doubts)
         if len(names) == 1:
             slow += names if cycles < _SLOWEST_RHYTHM else ()
         elif np.isnan(frequency) and windows < _ENOUGH_WINDOWS:
@@ -181,6 +200,7 @@ def _warn_if_unresolved(found: Clusters, drifts: list[float]) -> None:
             doubts.append(f"{quoted(names)} go through only {cycles:.0f} cycles")
         elif drift > _SUSPECT_DRIFT and np.isfinite(frequency):
             doubts.append(f"{quoted(names)} drift apart by {drift:.2f} cycles")
+        resolved.append(len(doubts) == earlier)
     if slow:
         warn(
             f"The record is too short for the slow changes that dominate {quoted(slow)}. "
@@ -188,7 +208,8 @@ def _warn_if_unresolved(found: Clusters, drifts: list[float]) -> None:
         )
     if doubts:
         warn(
-            f"The record is too short to tell apart frequencies closer than {found.resolution:.2g}, so "
+            f"The record is too short to tell apart frequencies closer than {resolution:.2g}, so "
             f"channels may only seem locked: {'; '.join(doubts[:3])}{'; and more' * (len(doubts) > 3)}. "
             "Use a longer record."
         )
+    return tuple(resolved)

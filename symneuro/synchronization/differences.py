@@ -17,6 +17,7 @@ from symneuro.signals.containers import Signals
 from symneuro.synchronization.phase_input import Interval, phases_in
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Ratio = tuple[int, int] | Literal["auto"]
@@ -81,11 +82,11 @@ class PhaseDifferences:
             found[name] = np.repeat(self.time[settled][1:], steps)
         return found
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: Axes | None = None) -> Figure:
         """The differences over time."""
-        from symneuro.plot.locking import plot_differences
+        from symneuro.plot.locking import draw_differences
 
-        return plot_differences(self)
+        return draw_differences(self, ax)
 
     def __repr__(self) -> str:
         start, stop = self.interval

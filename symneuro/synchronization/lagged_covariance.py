@@ -21,8 +21,8 @@ _PRODUCTS_A_MODE = 8  # typical, and only for the progress bar
 class Trajectory:
     """Products with X by overlap-save. Blocks are summed as spectra, so each channel needs one short FFT."""
 
-    def __init__(self, values: Reals, window: int) -> None:
-        self.values, self.window = values, window
+    def __init__(self, values: Reals, window: int, *, progress: bool = True) -> None:
+        self.values, self.window, self.progress = values, window, progress
         samples, self.channels = values.shape
         self.rows = samples - window + 1
         self._length = fft.next_fast_len(min(samples, max(3 * window, 64)), real=True)
@@ -119,7 +119,7 @@ def _lanczos(trajectory: Trajectory, count: int) -> tuple[Reals, Reals]:
     steps = trajectory.times, trajectory.transposed_times
     first, second = reversed(steps) if in_time else steps
     done = itertools.count(1)
-    with progress_bar("modes", _PRODUCTS_A_MODE * count, shown=True) as report:
+    with progress_bar("modes", _PRODUCTS_A_MODE * count, shown=trajectory.progress) as report:
 
         def product(vector: Reals) -> Reals:
             report(next(done))

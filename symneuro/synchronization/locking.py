@@ -16,6 +16,7 @@ from symneuro.signals.timebase import step_from
 from symneuro.synchronization.phase_input import Interval, phases_in
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -66,11 +67,11 @@ class OrderParameter:
         """The mean of R for J independent, uniform phases: sqrt(pi / 4J) (1 + 1/16J), to within 2 %."""
         return math.sqrt(math.pi / (4 * self.count)) * (1 + 1 / (16 * self.count))
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: Axes | None = None) -> Figure:
         """R over time, with the level of chance."""
-        from symneuro.plot.locking import plot_order
+        from symneuro.plot.locking import draw_order
 
-        return plot_order(self)
+        return draw_order(self, ax)
 
     def __repr__(self) -> str:
         levels = f"{self.mean:.3f} on average, and about {self.chance:.2g} by chance"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from symneuro.errors import SymneuroError
-from symneuro.signals.adapters import is_run, reals
+from symneuro.signals.adapters import checked_interval, is_run
 from symneuro.signals.arguments import Source, is_constant, quoted, with_values
 from symneuro.signals.bursts import Bursts
 from symneuro.signals.containers import Signals, SpikeTrains, as_signals
@@ -59,9 +59,7 @@ def _advances(values: Any) -> bool:
 
 
 def _within(phases: Signals, interval: Interval) -> Signals:
-    ends = reals(interval, "The interval")
-    if ends.shape != (2,) or not -math.inf < ends[0] < ends[1] < math.inf:
-        raise SymneuroError(f"The interval must be a start and a later stop, not {interval!r:.80}.")
+    ends = checked_interval(interval)
     first, last = np.ceil((ends[0] - phases.start) / phases.dt - 1e-6), (ends[1] - phases.start) / phases.dt
     last = np.floor(last + 1e-6)
     if first < 0 or last >= len(phases):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Unpack
@@ -11,11 +12,14 @@ from scipy import fft
 
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, unknown, warn
-from symneuro.signals.arguments import Source, is_constant, quoted, standardised, whole_number, with_values
+from symneuro.signals.adapters import is_run
+from symneuro.signals.arguments import Source, is_constant, quoted, standardized, whole_number, with_values
 from symneuro.signals.containers import Signals, as_signals
+from symneuro.signals.labels import in_ranges
 from symneuro.synchronization.lagged_covariance import SOLVERS, Trajectory, appearances, fastest_solver
 from symneuro.synchronization.rhythms import default_window, peak_frequency
 from symneuro.synchronization.varimax import ROTATIONS
+from symneuro.tables import aligned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +40,6 @@ class SingularSpectrum:
         frequencies: Where each mode's periodogram peaks, in cycles a unit of time.
         patterns: The rotated eigenvectors, over (mode, channel, lag).
         components: The principal components, over (start of the window, mode).
-        scales: What each channel was divided by.
         solver: The eigensolver that was used.
         set_aside: The names of the constant channels.
 
@@ -52,12 +55,12 @@ class SingularSpectrum:
     frequencies: Reals
     patterns: Reals
     components: Reals
-    scales: Reals
     solver: str
     set_aside: tuple[str, ...]
+    _scales: Reals
 
     @property
-    def channels(self) -> tuple[str, ...]:
+    def names(self) -> tuple[str, ...]:
         """The names of the channels that were analysed."""
         return self.signals.names
 
@@ -73,11 +76,11 @@ class SingularSpectrum:
         if chosen.dtype.kind not in "iu" or not np.isin(chosen, np.arange(count)).all():
             raise SymneuroError(f"Modes are whole numbers from 0 to {count - 1}, not {modes!r:.60}.")
         length = fft.next_fast_len(samples, real=True)
-        summed = np.zeros((len(self.channels), length // 2 + 1), complex)
+        summed = np.zeros((len(self.names), length // 2 + 1), complex)
         for mode in chosen:
             summed += fft.rfft(self.patterns[mode], length) * fft.rfft(self.components[:, mode], length)
         averaged = fft.irfft(summed, length)[:, :samples] / appearances(samples, self.window)
-        return with_values(self.signals, averaged.T * self.scales)
+        return with_values(self.signals, averaged.T * self._scales)
 
     def template(self, channel: str) -> SingularSpectrum:
         """The spectrum of one channel by itself, which shows how many modes one oscillator takes."""
@@ -93,18 +96,16 @@ class SingularSpectrum:
         return spectrum_figure(self)
 
     def __repr__(self) -> str:
-        lines = [
-            f"{len(self.variances)} modes of {len(self.channels)} channels, with a window of {self.window} "
-            f"samples, hold {self.variances.sum():.1%} of the variance.",
-            "mode  variance  unrotated  frequency  mostly in",
-        ]
+        title = (
+            f"{len(self.variances)} modes of {len(self.names)} channels, with a window of {self.window} "
+            f"samples, hold {self.variances.sum():.1%} of the variance."
+        )
+        rows = []
         for mode, parts in enumerate(self.participation.T[:_MODES_SHOWN]):
-            main = [self.channels[k] for k in np.flatnonzero(parts >= parts.max() / 3)]
-            lines.append(
-                f"{mode:<4}  {self.variances[mode]:<8.4f}  {self.unrotated[mode]:<9.4f}  "
-                f"{self.frequencies[mode]:<9.4g}  {quoted(main)}"
-            )
-        return "\n".join(lines)
+            main = in_ranges([self.names[k] for k in np.flatnonzero(parts >= parts.max() / 3)])
+            shares = f"{self.variances[mode]:.4f}", f"{self.unrotated[mode]:.4f}"
+            rows.append((str(mode), *shares, f"{self.frequencies[mode]:.4g}", textwrap.shorten(main, 60)))
+        return "\n".join([title, *aligned(("mode", "variance", "unrotated", "frequency", "mostly in"), rows)])
 
 
 def mssa(
@@ -115,6 +116,7 @@ def mssa(
     standardize: bool = True,
     rotation: Literal["pairwise", "svd"] | None = "pairwise",
     solver: Literal["dense", "gram", "lanczos"] | None = None,
+    progress: bool = True,
     **source: Unpack[Source],
 ) -> SingularSpectrum:
     """Split signals into modes in space and time, and rotate those so that each lies in few channels.
@@ -125,6 +127,9 @@ def mssa(
         standardize: Whether each channel gets a variance of 1. Means are always removed.
         rotation: The solver of the structured varimax rotation, or None for no rotation.
         solver: The eigensolver. By default the fastest for the size.
+        progress: False hides the bar that long work shows.
+        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`. Of a run of several nodes, the
+            default is the first variable of each.
 
     >>> time = np.arange(600)[:, None]
     >>> spectrum = mssa(np.sin(2 * np.pi * time / [10, 10, 15] + [0, 1, 2]), window=60)
@@ -136,11 +141,13 @@ def mssa(
     for kind, name, known in (("rotation", rotation, ROTATIONS), ("solver", solver, SOLVERS)):
         if name not in (None, *known):
             raise unknown(kind, name, known)
-    given = as_signals(data, **source)
+    given = channels_of(data, source)
     _check_window(given, window)
     signals, set_aside = _varying(given)
     values, scales = _scaled(signals.values, standardize=standardize)
-    trajectory = Trajectory(values, default_window(values) if window is None else int(window))
+    trajectory = Trajectory(
+        values, default_window(values) if window is None else int(window), progress=progress
+    )
     shape = trajectory.channels, trajectory.window
     used = solver or fastest_solver(len(signals), *shape)
     eigenvalues, vectors = SOLVERS[used](trajectory, min(modes, trajectory.rows, shape[0] * shape[1]))
@@ -149,7 +156,7 @@ def mssa(
     if rotation:
         blocks = vectors.reshape(-1, *shape).transpose(1, 0, 2)
         roots = np.sqrt(eigenvalues)
-        turn = ROTATIONS[rotation](blocks @ blocks.transpose(0, 2, 1) * np.outer(roots, roots))
+        turn = ROTATIONS[rotation](blocks @ blocks.transpose(0, 2, 1) * np.outer(roots, roots), progress)
     turn = turn[:, np.argsort(-eigenvalues @ turn**2, kind="stable")]
     patterns = (turn.T @ vectors).reshape(-1, *shape)
     for pattern in patterns:
@@ -164,7 +171,7 @@ def mssa(
         frequencies=np.array([peak_frequency(component) for component in components.T]) / signals.dt,
         patterns=patterns,
         components=components,
-        scales=scales,
+        _scales=scales,
         solver=used,
         set_aside=set_aside,
     )
@@ -172,6 +179,13 @@ def mssa(
         if isinstance(field, np.ndarray):
             field.flags.writeable = False
     return spectrum
+
+
+def channels_of(data: Any, source: Source) -> Signals:
+    """A cell's own variables are locked to each other, which would hide the question of which cells are."""
+    if is_run(data) and data.nodes is not None and data.arrays and source.get("columns") is None:
+        source = {**source, "columns": next(iter(data.arrays))}
+    return as_signals(data, **source)
 
 
 def _check_window(signals: Signals, window: int | None) -> None:
@@ -207,7 +221,7 @@ def _scaled(values: Reals, *, standardize: bool) -> tuple[Reals, Reals]:
     """Centred values whose squares cannot overflow, and what each channel was divided by."""
     scaled, scales = np.empty_like(values, order="F"), np.empty(values.shape[1])
     for channel, series in enumerate(values.T):
-        scaled[:, channel] = standardised(series)
+        scaled[:, channel] = standardized(series)
         scales[channel] = np.ptp(series) / np.ptp(scaled[:, channel])
     if standardize:
         return scaled, scales

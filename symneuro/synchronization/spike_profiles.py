@@ -10,7 +10,7 @@ import numpy as np
 
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError
-from symneuro.signals.arguments import finite_number
+from symneuro.signals.adapters import checked_interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +34,7 @@ class SpikeProfile:
     >>> profile = isi_distance([[0, 2, 4], [0, 2, 3, 4]]).profile
     >>> profile.time, profile.values
     (array([0., 2., 2., 3., 3., 4.]), array([0. , 0. , 0.5, 0.5, 0.5, 0.5]))
-    >>> profile.mean(), profile.mean(2, 4)
+    >>> profile.mean(), profile.mean((2, 4))
     (0.25, 0.5)
     """
 
@@ -45,11 +45,10 @@ class SpikeProfile:
     interval: tuple[float, float]
     time_unit: str
 
-    def mean(self, start: float | None = None, stop: float | None = None) -> float:
-        """The exact mean from `start` to `stop`, both included. With no spike, SPIKE-synchronization is 1."""
+    def mean(self, interval: tuple[float, float] | None = None) -> float:
+        """The exact mean over an interval, ends included. With no spike, SPIKE-synchronization is 1."""
         first, last = self.interval
-        start = first if start is None else finite_number("start", start)
-        stop = last if stop is None else finite_number("stop", stop)
+        start, stop = self.interval if interval is None else checked_interval(interval)
         if not first <= start < stop <= last:
             raise SymneuroError(
                 f"Cannot average from {start:g} to {stop:g}. "
@@ -70,7 +69,7 @@ class SpikeProfile:
         areas = widths * (left[piece] + (right - left)[piece] * share)
         return np.asarray(np.add.reduceat(areas, cuts.searchsorted(edges[:-1])) / np.diff(edges))
 
-    def plot(self, ax: Axes | None = None) -> Figure:
+    def plot(self, *, ax: Axes | None = None) -> Figure:
         """The profile against time. More points than the picture can show are averaged in bins."""
         from symneuro.plot import spike_measures
 

@@ -29,7 +29,9 @@ _SHORTEST, _LONGEST = 1e-100, 1e100
 _MOST_FROM_ROUNDING = 0.01
 
 
-class _Options(TypedDict, total=False):
+class PairOptions(TypedDict, total=False):
+    """What each of the three measures takes."""
+
     columns: str | Sequence[str] | None
     event: str | None
     threads: int | None
@@ -77,7 +79,7 @@ class SpikeComparison:
             self.measure, time, values, at_spikes, (trains.start, trains.stop), trains.time_unit
         )
 
-    def plot(self, ax: Sequence[Axes] | None = None) -> Figure:
+    def plot(self, *, ax: Sequence[Axes] | None = None) -> Figure:
         """The raster, the profile and the matrix, on three axes if they are given."""
         from symneuro.plot import spike_measures
 
@@ -94,14 +96,14 @@ class SpikeComparison:
 
 
 def spike_distance(
-    data: Any, interval: tuple[float, float] | None = None, **options: Unpack[_Options]
+    trains: Any, interval: tuple[float, float] | None = None, **options: Unpack[PairOptions]
 ) -> SpikeComparison:
     """How far spikes are from those of the other trains, relative to the local intervals (Kreuz 2013).
 
     It is 0 for identical trains, and about 0.295 for independent Poisson trains of one rate.
 
     Args:
-        data: Two trains or more, as `symneuro.signals.as_spike_trains` takes them: lists of times, a run...
+        trains: Two trains or more, as `symneuro.signals.as_spike_trains` takes them: lists of times, a run...
         interval: When the observation began and ended. By default it is the data's own, or else from the
             first spike to the last.
         columns: The units to compare.
@@ -112,11 +114,11 @@ def spike_distance(
     >>> spike_distance([[1, 4, 7], [2, 5, 8]], interval=(0, 10))
     <SPIKE-distance 0.3333 of 2 trains from 0 to 10>
     """
-    return _distance("SPIKE-distance", data, interval, options, timing=True)
+    return _distance("SPIKE-distance", trains, interval, options, timing=True)
 
 
 def isi_distance(
-    data: Any, interval: tuple[float, float] | None = None, **options: Unpack[_Options]
+    trains: Any, interval: tuple[float, float] | None = None, **options: Unpack[PairOptions]
 ) -> SpikeComparison:
     """The mean of |x - y| / max(x, y), where x and y are two trains' current intervals (Kreuz 2007).
 
@@ -126,11 +128,11 @@ def isi_distance(
     >>> isi_distance([[0, 2, 4], [0, 1, 2, 3, 4]]).value
     0.5
     """
-    return _distance("ISI-distance", data, interval, options, timing=False)
+    return _distance("ISI-distance", trains, interval, options, timing=False)
 
 
 def spike_sync(
-    data: Any, interval: tuple[float, float] | None = None, **options: Unpack[_Options]
+    trains: Any, interval: tuple[float, float] | None = None, **options: Unpack[PairOptions]
 ) -> SpikeComparison:
     """SPIKE-synchronization: the share of spikes that have a partner in another train (Kreuz 2015).
 
@@ -141,7 +143,7 @@ def spike_sync(
     0.8
     """
     measure = "SPIKE-synchronization"
-    trains, pairs = _prepared(measure, data, interval, **options)
+    trains, pairs = _prepared(measure, trains, interval, **options)
     matrix, times, partners, doubtful = pairs.coincidences()
     others = len(trains) - 1
     chances = others * len(times)
@@ -156,7 +158,7 @@ def spike_sync(
 
 
 def _distance(
-    measure: str, data: Any, interval: tuple[float, float] | None, options: _Options, *, timing: bool
+    measure: str, data: Any, interval: tuple[float, float] | None, options: PairOptions, *, timing: bool
 ) -> SpikeComparison:
     trains, pairs = _prepared(measure, data, interval, **options)
     matrix = pairs.distances(timing=timing)

@@ -21,7 +21,7 @@ _MOST_ITERATIONS = 50_000
 _UNSETTLED = "The rotation did not settle, so modes of like variance may be mixed. Ask for fewer modes."
 
 
-def _centred(blocks: Reals) -> tuple[Reals, float]:
+def _centered(blocks: Reals) -> tuple[Reals, float]:
     """Q less its mean over channels, and the least gain that counts."""
     least = _TOLERANCE * float(np.sum(np.einsum("jkk->j", blocks) ** 2))
     return blocks - blocks.mean(axis=0), least
@@ -46,13 +46,13 @@ def _rounds(count: int) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp]]]:
         seats[1:] = np.roll(seats[1:], 1)
 
 
-def _pairwise(blocks: Reals) -> Reals:
+def _pairwise(blocks: Reals, progress: bool = True) -> Reals:
     """Turn each pair of modes by its best angle, which has a closed form."""
-    blocks, least = _centred(blocks)
+    blocks, least = _centered(blocks)
     count = blocks.shape[1]
     blocks = _condensed(blocks)
     rotation, rounds = np.eye(count), list(_rounds(count))
-    with progress_bar("rotation", _MOST_SWEEPS, shown=True) as report:
+    with progress_bar("rotation", _MOST_SWEEPS, shown=progress) as report:
         for sweep in range(_MOST_SWEEPS):
             report(sweep)
             settled = True
@@ -72,24 +72,26 @@ def _pairwise(blocks: Reals) -> Reals:
     return rotation
 
 
-def _by_svd(blocks: Reals) -> Reals:
+def _by_svd(blocks: Reals, progress: bool = True) -> Reals:
     """Step to the orthogonal matrix nearest the gradient, as Portes and Aguirre do."""
-    centred, least = _centred(blocks)
+    centered, least = _centered(blocks)
     rotation, reached = np.eye(blocks.shape[1]), 0.0
-    if np.sum(centred**2) <= least:
+    if np.sum(centered**2) <= least:
         return rotation
-    for _ in range(_MOST_ITERATIONS):
-        turned = blocks @ rotation
-        parts = np.einsum("jak,ak->jk", turned, rotation)
-        gradient = np.einsum("jak,jk->ak", turned, parts - parts.mean(axis=0))
-        # The shift moves no fixed point, and damps the overshoot of a whole step.
-        left, singular, right = np.linalg.svd(gradient + rotation * np.sum(gradient * rotation, axis=0))
-        rotation = np.asarray(left @ right)
-        if abs(singular.sum() - reached) <= _SLOW_APPROACH * least:
-            return rotation
-        reached = singular.sum()
+    with progress_bar("rotation", _MOST_ITERATIONS, shown=progress) as report:
+        for iteration in range(_MOST_ITERATIONS):
+            report(iteration)
+            turned = blocks @ rotation
+            parts = np.einsum("jak,ak->jk", turned, rotation)
+            gradient = np.einsum("jak,jk->ak", turned, parts - parts.mean(axis=0))
+            # The shift moves no fixed point, and damps the overshoot of a whole step.
+            left, singular, right = np.linalg.svd(gradient + rotation * np.sum(gradient * rotation, axis=0))
+            rotation = np.asarray(left @ right)
+            if abs(singular.sum() - reached) <= _SLOW_APPROACH * least:
+                return rotation
+            reached = singular.sum()
     warn(_UNSETTLED)
     return rotation
 
 
-ROTATIONS: dict[str, Callable[[Reals], Reals]] = {"pairwise": _pairwise, "svd": _by_svd}
+ROTATIONS: dict[str, Callable[[Reals, bool], Reals]] = {"pairwise": _pairwise, "svd": _by_svd}

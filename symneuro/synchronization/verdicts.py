@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, Unpack
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 Verdict = Literal["locked", "not locked", "undecided"]
 _LEVEL = 0.05
 _CLEAR_FAILURE = 2
+_LEAST_KEPT = 0.5
 _MOST_ROWS_SHOWN = 20
 
 
@@ -74,21 +76,40 @@ class PhaseLocking:
 
     def plot(self) -> Figure:
         """The differences over time, and the largest of each beside those of the controls."""
-        from symneuro.plot.locking import plot_locking
+        from symneuro.plot.locking import draw_locking
 
-        return plot_locking(self)
+        return draw_locking(self)
 
     def __repr__(self) -> str:
         found, count = self.differences, len(self.controls)
-        rows = [("channel", "n:m", "largest/2pi", "slips", "coherence", "controls that pass", "verdict")]
-        for k, (name, verdict) in enumerate(list(self.verdicts.items())[:_MOST_ROWS_SHOWN]):
+        header = (
+            "channel",
+            "n:m",
+            "largest/2pi",
+            "slips",
+            "coherence",
+            "controls that pass",
+            "best control/2pi",
+        )
+        rows, verdicts = [], self.verdicts
+        # Rounded down, or 1.996 would seem to reach 2.
+        least = np.floor(100 * self.controls.min(axis=0) / math.tau) / 100
+        for k, (name, verdict) in enumerate(list(verdicts.items())[:_MOST_ROWS_SHOWN]):
             numbers = f"{found.largest[k] / math.tau:.2f}", str(len(found.slips[name]))
             passes = f"{np.count_nonzero(self.controls[:, k] < self.bound)} of {count}"
-            ratio = "{}:{}".format(*found.ratios[k])
-            rows.append((name, ratio, *numbers, f"{found.coherence[k]:.2f}", passes, verdict))
-        lines = aligned(rows[0], rows[1:])
+            ratio, best = "{}:{}".format(*found.ratios[k]), f"{least[k]:.2f}"
+            rows.append((name, ratio, *numbers, f"{found.coherence[k]:.2f}", passes, best, verdict))
+        lines = aligned((*header, "verdict"), rows)
         if (left_out := len(found.names) - _MOST_ROWS_SHOWN) > 0:
             lines.append(f"and {left_out} more")
+        if len(verdicts) > 1:
+            tally = ", ".join(f"{number} {kind}" for kind, number in Counter(verdicts.values()).most_common())
+            lines.append(f"Channels: {tally}. The group is judged by the largest difference among them.")
+        if "undecided" in verdicts.values():
+            lines.append(
+                f"Locked needs all controls to reach {_CLEAR_FAILURE * self.bound / math.tau:.3g} cycles, or "
+                f"{1 - _LEVEL:.0%} of at least {round(1 / _LEVEL) - 1} to fail. A longer record may decide."
+            )
         start, stop = found.interval
         title = f"Against {found.reference!r} from {start:g} to {stop:g}, with {self.control_kind} controls"
         return "\n".join([f"{title}: {self.verdict}", *lines])
@@ -111,7 +132,8 @@ def phase_locking(
     Args:
         phases: As for `phase_differences`, and so are `reference`, `ratio`, `interval` and `source`.
         control: The same oscillators uncoupled, or a list of such records. Each stretch as long as the
-            interval is one control. Without it, the reference is shifted in time against the others.
+            interval is one control, and the default interval starts later if a record is a little shorter.
+            Without a control, the reference is shifted in time against the others.
         bound: In radians.
         surrogates: The number of those shifts.
         seed: For the shifts.
@@ -123,12 +145,15 @@ def phase_locking(
     if finite_number("bound", bound) <= 0:
         raise SymneuroError(f"The bound must be above 0, not {bound!r}. The usual one is 2 pi.")
     signals = phases_in(phases, interval, source)
+    records = [] if control is None else _records(control, signals, source)
+    if records and interval is None:
+        signals = _no_longer_than(records, signals)
     place = place_of(reference, signals)
     found = differences_of(signals, place, ratio)
     if control is None:
         controls = _shifted(signals, place, whole_number("surrogates", surrogates, 19), seed)
     else:
-        controls = _stretches(control, signals, source)
+        controls = _stretches(records, signals)
     largest = np.array([differences_of(one, place, ratio).largest for one in controls])
     result = PhaseLocking(found, float(bound), largest, "surrogate" if control is None else "uncoupled")
     if result.verdict == "undecided":
@@ -149,28 +174,40 @@ def _shifted(phases: Signals, place: int, count: int, seed: Seed) -> Iterator[Si
         yield replace(phases, values=values)
 
 
-def _stretches(control: Any, like: Signals, source: Source) -> Iterator[Signals]:
+def _records(control: Any, like: Signals, source: Source) -> list[Signals]:
     is_several = isinstance(control, list | tuple) and not any(
         isinstance(one, list | tuple) for one in control
     )
     if is_several and not control:
         raise SymneuroError("The list of controls is empty. Give one, or leave control out for surrogates.")
-    duration = (len(like) - 1) * like.dt
-    for record in control if is_several else [control]:
-        phases = phases_in(record, None, source)
+    records = [phases_in(record, None, source) for record in (control if is_several else [control])]
+    for phases in records:
         if missing := [name for name in like.names if name not in phases.names]:
             raise SymneuroError(f"The control has no phase of {quoted(missing)}. Give it the same channels.")
         if (phases.time_unit == "samples") != (like.time_unit == "samples"):
             raise SymneuroError(
                 "Only one of the data and the control counts time in samples. Give it a rate."
             )
+    return [phases.select(like.names) for phases in records]
+
+
+def _no_longer_than(records: list[Signals], phases: Signals) -> Signals:
+    """Phases last from the first event to the last, so two runs of one duration seldom give equal spans."""
+    steps = math.floor(min((len(one) - 1) * one.dt for one in records) / phases.dt + 1e-9)
+    if _LEAST_KEPT * len(phases) <= steps + 1 < len(phases) and steps:
+        return rows_of(phases, len(phases) - 1 - steps, len(phases))
+    return phases
+
+
+def _stretches(records: list[Signals], like: Signals) -> Iterator[Signals]:
+    duration = (len(like) - 1) * like.dt
+    for phases in records:
         steps = max(round(duration / phases.dt), 1)
         if steps >= len(phases):
             raise SymneuroError(
                 f"The control's phases last {(len(phases) - 1) * phases.dt:g}, less than the interval of "
                 f"{duration:g}. Give a longer control, or a shorter interval=(start, stop)."
             )
-        phases = phases.select(like.names)
         yield from (
             rows_of(phases, first, first + steps + 1) for first in range(0, len(phases) - steps, steps)
         )

@@ -41,3 +41,17 @@ def test_mistakes(options, message):
 def test_the_plot_is_written():
     assert run("sync spikes trains.csv --plot trains.png").exit_code == 0
     assert Path("trains.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_spikes_are_found_in_a_file_of_samples(tmp_path):
+    from symneuro.cli.recordings import Recording
+
+    path, voltages = tmp_path / "cells.csv", [[-60, -60]] * 40
+    voltages[10], voltages[20], voltages[30] = [20, 20], [20, -60], [-60, -40]
+    rows = "".join(f"{k / 10},{a},{b},0.{k},0.{k}\n" for k, (a, b) in enumerate(voltages))
+    path.write_text("time,v[0],v[1],n[0],n[1]\n" + rows)
+    recording = Recording(str(path), {"columns": None, "event": None, "layout": None})
+    found = recording.found_spikes(None, None)
+    assert found.names == ("v[0]", "v[1]")
+    assert found[0] == pytest.approx([0.95, 1.95])
+    assert list(recording.found_spikes((1.5, 3.9), -50).counts) == [1, 1]

@@ -24,7 +24,7 @@ logistic = Map(equations={x: p * x * (1 - x)}, initial={x: 0.3}, parameters={p: 
 def test_the_leaky_cell_has_its_closed_form():
     cycle = limit_cycle(models.integrate_and_fire, points=20)
     assert cycle.period == pytest.approx(10 * np.log(2.5 / 1.5), rel=1e-10)
-    response, exact = cycle.phase_response(), 2 * np.pi / cycle.period * 4 * np.exp(cycle.times / 10)
+    response, exact = cycle.phase_response(), 2 * np.pi / cycle.period * 4 * np.exp(cycle.time / 10)
     assert response["V"] == pytest.approx(exact, rel=1e-6)
     assert response["I"] == pytest.approx(exact / 10, rel=1e-6)
     with pytest.raises(SymneuroError, match="response to a state"):
@@ -83,7 +83,7 @@ def test_a_long_refractory_time_delays_a_kick_to_the_release():
     model = models.integrate_and_fire.derive(events={"spike": Event(V >= 1, {V: 0}, refractory=20)})
     cycle = limit_cycle(model, points=20)
     assert cycle.period == pytest.approx(20 + 10 * np.log(2.5 / 1.5), rel=1e-9)
-    exact = 2 * np.pi / cycle.period * 4 * np.exp(np.maximum(cycle.times - 20, 0) / 10)
+    exact = 2 * np.pi / cycle.period * 4 * np.exp(np.maximum(cycle.time - 20, 0) / 10)
     assert cycle.phase_response()["V"] == pytest.approx(exact, rel=1e-6)
 
 

@@ -59,7 +59,7 @@ def test_a_section_of_rossler_agrees_with_scipy(stepping):
     surface.direction = 1
     exact = solve_ivp(slopes, (0, 40), [1, 1, 0], "DOP853", events=surface, rtol=1e-12, atol=1e-12)
     section = poincare_section(models.rossler, x > y**2 / 10, duration=40, transient=0, **stepping)
-    assert section.times == pytest.approx(exact.t_events[0], abs=1e-6)
+    assert section.time == pytest.approx(exact.t_events[0], abs=1e-6)
     assert np.column_stack([section[one] for one in (x, y, z)]) == pytest.approx(exact.y_events[0], abs=1e-6)
     assert section.plot(y, z).axes[0].get_xlabel() == "y"
 
@@ -67,7 +67,7 @@ def test_a_section_of_rossler_agrees_with_scipy(stepping):
 @slow
 def test_no_crossing_is_lost_between_the_first_coarse_samples():
     section = poincare_section(circle, sn.symbols("s") < 0, duration=50_000, transient=0, tolerance=1e-12)
-    assert section.times == pytest.approx(np.arange(0.75 * np.pi, 50_000, 2 * np.pi))
+    assert section.time == pytest.approx(np.arange(0.75 * np.pi, 50_000, 2 * np.pi))
     assert section["y"] == pytest.approx(np.sqrt(2))
     diagram = orbit_diagram(circle, p, [0.01, 1], at="minima", duration=50_000, transient=0, tolerance=1e-12)
     assert [len(points) for points in diagram.points] == [80, 7958]
@@ -78,7 +78,7 @@ def test_no_crossing_is_lost_between_the_first_coarse_samples():
 def test_values_at_a_reset_are_those_just_before_it():
     section = poincare_section(models.izhikevich, duration=300, regime="chattering")
     run = sn.simulate(models.izhikevich, 300, transient=200, regime="chattering")
-    assert section.times == pytest.approx(run.events["spike"], abs=1e-8)
+    assert section.time == pytest.approx(run.events["spike"], abs=1e-8)
     assert section["v"] == pytest.approx(30)
     assert return_map(models.izhikevich, duration=300).variable == "u"
 
@@ -87,7 +87,7 @@ def test_values_at_a_reset_are_those_just_before_it():
 def test_a_stroboscopic_section_keeps_the_phase_of_the_drive():
     driven = Flow(equations={x: sympy.cos(sn.t) - x}, initial={x: 3})
     section = poincare_section(driven, 2 * sympy.pi, duration=20, transient=27, dt=0.01)
-    assert section.times == pytest.approx(2 * np.pi * np.arange(5, 9))
+    assert section.time == pytest.approx(2 * np.pi * np.arange(5, 9))
     assert section[x] == pytest.approx(0.5)
     assert section.plot().axes[0].get_xlabel() == "time"
 
@@ -152,7 +152,7 @@ def test_no_answer_is_said_to_be_none():
         (lambda: orbit_diagram(circle, p, [1, np.nan]), "finite"),
         (lambda: orbit_diagram(circle, p, 1), "must be a list"),
         (lambda: orbit_diagram(logistic, p, [3, 4], duration=10**9), "Lower duration"),
-        (lambda: firing_rate_curve(circle, p, [1]), "no event"),
+        (lambda: firing_rate_curve(models.izhikevich, "I", [1], event="spike", threshold=0), "only one"),
         (lambda: interval_diagram(models.izhikevich, "I", [1], event="spikes"), "Did you mean 'spike'"),
     ],
 )

@@ -125,7 +125,7 @@ def test_units_offsets_order_and_threads_do_not_matter(voltages, found, unit):
 @pytest.mark.slow
 def test_no_window_spans_two_sweeps(voltages, found):
     signals = as_signals(np.roll(voltages, 1500, axis=0), dt=DT)
-    swept = fitted(type(signals)(signals.values, signals.names, signals.units, DT, breaks=((1500, 0.0),)))
+    swept = fitted(type(signals)(signals.values, signals.names, signals.units, DT, _breaks=((1500, 0.0),)))
     np.testing.assert_allclose(swept.weights, found.weights, atol=0.01)
     assert swept.misfits[:4].max() < 1.5 * found.misfits[:4].max()
 

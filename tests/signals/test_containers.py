@@ -144,9 +144,9 @@ def test_every_holder_gives_the_same_trains(data):
         ([], {}, "no spike trains"),
         ([[1, np.nan, 2]], {}, "Spike 1 of train '0' is at nan"),
         ([[1, 2]], {"interval": (2, 1)}, "a later stop"),
-        (as_signals(VALUES), {}, "find the spikes"),
-        (HOLDERS["data array"], {}, "find the spikes"),
-        (HOLDERS["dataset"], {}, "find the spikes"),
+        (as_signals(VALUES), {}, "find_spikes"),
+        (HOLDERS["data array"], {}, "find_spikes"),
+        (HOLDERS["dataset"], {}, "find_spikes"),
     ],
 )
 def test_bad_trains(data, options, message):
@@ -174,5 +174,5 @@ def test_neo_objects():
         assert (trains["PD"].tolist(), trains.start, trains.stop) == ([0.25, 0.5], 0, 2)
     with pytest.raises(SymneuroError, match="holds no signal"):
         as_signals(segment.spiketrains[0])
-    with pytest.raises(SymneuroError, match="find the spikes"):
+    with pytest.raises(SymneuroError, match="find_spikes"):
         as_spike_trains(segment.analogsignals[0])

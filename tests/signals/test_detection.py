@@ -49,7 +49,7 @@ def test_noise_counts_no_spike_twice():
 
 def test_sweeps_give_a_train_each_and_their_seam_is_no_spike():
     values = np.array([[-60.0, 20, -60, -60, 20, -60, 20, -60]]).T
-    signals = Signals(values, ("V",), ("mV",), 0.1, 5.0, "s", breaks=((4, 9.0),))
+    signals = Signals(values, ("V",), ("mV",), 0.1, 5.0, "s", _breaks=((4, 9.0),))
     trains = find_spikes(signals)
     assert trains.names == ("V[0]", "V[1]")
     assert np.concatenate(trains.trains) == pytest.approx([0.05, 0.15])
@@ -163,3 +163,73 @@ def test_a_given_gap_and_size_and_the_plot():
 def test_refusals(message, call):
     with pytest.raises(SymneuroError, match=message):
         call()
+
+
+def beta_cell():
+    """Two bursts of 100 small spikes, of which only the first of each reaches -20 mV."""
+    time, onsets = np.arange(0, 6000, 0.5), np.array([500, 3500])
+    centers = (onsets[:, None] + 10 * np.arange(100)).ravel()
+    plateau = sum((time > onset - 5) & (time < onset + 995) for onset in onsets)
+    return -58 + 20 * plateau + 13 * pulses(time, centers, 1.5) + 8 * pulses(time, onsets, 1.5), centers
+
+
+def test_a_default_threshold_above_most_peaks_gives_way():
+    voltage, centers = beta_cell()
+    with pytest.warns(SymneuroWarning, match="-20 finds 2 of 200 peaks"):
+        spikes = find_spikes(voltage, dt=0.5)
+    assert spikes[0] == pytest.approx(centers, abs=2)
+    assert list(find_bursts(spikes).sizes[0]) == [100, 100]
+
+
+def test_spikes_on_a_falling_plateau_are_counted_as_peaks():
+    time = np.arange(0, 2000, 0.5)
+    within, centers = time % 500, (500 * np.arange(4)[:, None] + 120 + 30 * np.arange(6)).ravel()
+    steps = np.where((within > 105) & (within < 285), 60 - 0.05 * (within - 105), 0)
+    voltage = -60 + steps + 4 * pulses(time, centers, 4)
+    with pytest.warns(SymneuroWarning, match="4 of 24 peaks.*prominence=2.5"):
+        find_spikes(voltage)
+    assert find_spikes(voltage, prominence=2.5, dt=0.5)[0] == pytest.approx(centers, abs=0.15)
+    assert find_spikes(-voltage, prominence=2.5, downward=True).counts[0] == 24
+
+
+@given(st.lists(st.floats(-5, 5), min_size=3, max_size=40, unique=True), st.floats(0.1, 4), st.floats(-5, 5))
+def test_peaks_are_those_of_scipy(values, swing, floor):
+    from scipy.signal import find_peaks
+
+    expected = find_peaks(values, height=floor, prominence=swing)[0]
+    assert find_spikes(values, floor, prominence=swing)[0] == pytest.approx(expected, abs=0.5001)
+
+
+def test_no_other_default_loses_most_events_in_silence():
+    time = np.arange(0, 400, 0.05)
+    spikes = pulses(time, np.arange(5, 400, 10), 0.5)
+    with pytest.warns(SymneuroWarning, match="1 spikes tower over 41 peaks"):
+        find_spikes(spikes + 8 * pulses(time, [100], 0.5))
+    with pytest.warns(SymneuroWarning, match="barely falls below"):
+        find_spikes(beta_cell()[0], -37)
+    with pytest.warns(SymneuroWarning, match="between samples"):
+        find_spikes(-65 + 100 * pulses(np.arange(2000.0), np.arange(5, 2000, 10.37), 0.2))
+    with pytest.warns(SymneuroWarning, match="count as no cycle"):
+        sn.signals.section_phase(np.sin(time) + time / 100)
+
+
+def test_plots_of_signals_and_trains_lose_no_spike():
+    from matplotlib import pyplot
+
+    values = np.zeros(100_001)
+    values[[777, 54_321]] = 1, -2
+    line = as_signals({"V": values}, rate=1000).plot().axes[0].lines[0]
+    assert {(0.777, 1), (54.321, -2)} <= set(map(tuple, line.get_xydata().round(9)))
+    marks = sn.signals.as_spike_trains({"a": [1, 2], "b": [3]}).plot().axes[0].lines[0]
+    assert marks.get_xydata().tolist() == [[1, 0], [2, 0], [3, 1]]
+    pyplot.close("all")
+
+
+def test_cells_are_drawn_with_the_parameter_that_tells_them_apart():
+    from matplotlib import pyplot
+
+    run = sn.simulate(sn.load_model("izhikevich"), 100, parameters={"I": [5, 10, 20]}, record=["v"])
+    for trains in (find_spikes(run, 0), sn.signals.as_spike_trains(run)):
+        labels = trains[1:].plot().axes[0].get_yticklabels()
+        assert [label.get_text() for label in labels] == ["I = 10", "I = 20"]
+    pyplot.close("all")

@@ -40,11 +40,11 @@ def test_a_filter_has_butterworths_gain_and_no_delay(low, high, frequency):
 
 def test_nothing_leaks_from_one_sweep_into_the_next():
     steps = Signals(
-        np.repeat([0.0, 9.0], 100)[:, None], ("V",), ("mV",), 0.01, 0.0, "s", breaks=((100, 5.0),)
+        np.repeat([0.0, 9.0], 100)[:, None], ("V",), ("mV",), 0.01, 0.0, "s", _breaks=((100, 5.0),)
     )
     assert band_pass(steps, None, 10).values == pytest.approx(steps.values)
     slopes = differentiate(steps)
-    assert (slopes.units, slopes.breaks, np.abs(slopes.values).max()) == (("mV/s",), steps.breaks, 0)
+    assert (slopes.units, slopes._breaks, np.abs(slopes.values).max()) == (("mV/s",), steps._breaks, 0)
 
 
 @pytest.mark.parametrize("order", [0, 1, 2, 3])

@@ -20,7 +20,7 @@ DRIFT_IS_NO_FAULT = pytest.mark.filterwarnings("ignore:The record is too short")
 
 
 def partition(found):
-    return " ".join("".join(str(found.channels.index(name) + 1) for name in one) for one in found.clusters)
+    return " ".join("".join(str(found.names.index(name) + 1) for name in one) for one in found.clusters)
 
 
 def noisy(values, level):
@@ -121,3 +121,9 @@ def test_a_thousand_izhikevich_cells_gain_one_large_mode():
     assert weak[0] < 0.03
     assert 0.23 < strong[0] < 0.30
     assert 0.04 < strong[1] < 0.065
+
+
+def test_rows_of_nodes_are_printed_as_ranges():
+    waves = np.sin(np.arange(2000)[:, None] * [0.3, 0.3, 0.3, 0.4, 0.3] + np.arange(5))
+    assert "v[0..2], v[4]" in repr(find_clusters({"v": waves}, progress=False))
+    assert "All 3 channels form one cluster" in repr(find_clusters(waves[:, :3]))

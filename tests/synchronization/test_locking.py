@@ -196,3 +196,11 @@ def test_a_run_gives_the_phases_of_its_spikes():
     run = sn.simulate(integrate_and_fire, 100, parameters={"I": currents})
     expected = 1 / (10 * np.log(currents / (currents - 1)))
     assert list(mean_frequencies(run).values()) == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_default_interval_fits_a_control_that_is_a_little_shorter():
+    time = np.arange(200.0)[:, None]
+    found = phase_locking(time * [1, 1, 1], control=time[:181] * [1, 1.2, 1.05])
+    assert found.differences.interval == (19, 199)
+    assert found.verdicts == {"1": "locked", "2": "undecided"}
+    assert "1.43" in repr(found)  # 0.05 * 180 / 2 pi, the best control of the undecided channel

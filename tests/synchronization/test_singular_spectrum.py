@@ -73,7 +73,7 @@ def test_the_default_window_is_two_slow_periods_whatever_the_scale_or_drift():
 def test_a_constant_channel_is_set_aside_by_name():
     with pytest.warns(SymneuroWarning, match="set aside: 'flat'"):
         found = mssa({"flat": np.full(600, 0.1), "wave": SINES[:, 0]})
-    assert (found.channels, found.set_aside) == (("wave",), ("flat",))
+    assert (found.names, found.set_aside) == (("wave",), ("flat",))
 
 
 @pytest.mark.parametrize(

@@ -2,11 +2,7 @@
 
 import _thread
 import itertools
-import os
 import pickle
-import shutil
-import subprocess
-import sys
 from fractions import Fraction
 from pathlib import Path
 
@@ -110,7 +106,7 @@ def test_matrices_and_profiles_follow_the_definitions(trains):
         assert [found.matrix[pair] for pair in pairs] == pytest.approx(values.mean(axis=1), abs=1e-14)
         drawn = np.interp(np.array(times, float), found.profile.time, found.profile.values)
         assert drawn == pytest.approx(values.mean(axis=0), abs=1e-14)
-        assert found.profile.mean(2.5, 7) == pytest.approx(values[:, 5:14].mean(), abs=1e-14)
+        assert found.profile.mean((2.5, 7)) == pytest.approx(values[:, 5:14].mean(), abs=1e-14)
 
 
 @slow
@@ -210,9 +206,9 @@ def test_refusals(data, options, message):
 
 def test_a_result_travels_and_its_profile_refuses_other_times():
     found = pickle.loads(pickle.dumps(spike_sync([[1, 5, 9], [1.5, 5.5]], (0, 10))))
-    assert (found.profile.mean(0, 6), found.profile.mean(5.5, 9)) == (1, 0.5)
+    assert (found.profile.mean((0, 6)), found.profile.mean((5.5, 9))) == (1, 0.5)
     with pytest.raises(SymneuroError, match="between 0 and 10"):
-        found.profile.mean(5, 11)
+        found.profile.mean((5, 11))
 
 
 @slow
@@ -228,24 +224,6 @@ def test_the_plot_shows_the_spikes_the_profile_and_the_matrix():
     many = spike_distance(poisson(4, 15_000))
     assert many.plot().axes[1].patches[0].get_data().values.mean() == pytest.approx(many.value)
     pyplot.close("all")
-
-
-@slow
-@pytest.mark.parametrize("cache_is_writable", [True, False])
-def test_an_install_that_cannot_be_written(tmp_path, cache_is_writable):
-    # A file where a folder is needed stops root too.
-    shutil.copy(spike_kernels.__file__, tmp_path)
-    (tmp_path / "__pycache__").touch()
-    home = tmp_path / ("home" if cache_is_writable else "__pycache__")
-    code = (
-        "import spike_kernels\n"
-        "from symneuro.synchronization import spike_pairs, spike_trains\n"
-        "spike_pairs.spike_kernels = spike_kernels\n"
-        "print(spike_trains.isi_distance([[0, 2], [0, 1, 2]]).value)"
-    )
-    environment = os.environ | {"HOME": str(home), "XDG_CACHE_HOME": str(home), "NUMBA_CACHE_DIR": ""}
-    assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment) == b"0.5\n"
-    assert any(tmp_path.rglob("*.nbi")) == cache_is_writable
 
 
 @slow
@@ -268,7 +246,7 @@ def test_pyspike_agrees():
             assert found.value == pytest.approx(getattr(pyspike, name)(theirs), abs=1e-12)
             assert found.matrix == pytest.approx(getattr(pyspike, f"{name}_matrix")(theirs), abs=1e-12)
             profile = getattr(pyspike, f"{name.removesuffix('_distance')}_profile")(theirs)
-            assert found.profile.mean(2.3, 9.1) == pytest.approx(profile.avrg((2.3, 9.1)), abs=1e-12)
+            assert found.profile.mean((2.3, 9.1)) == pytest.approx(profile.avrg((2.3, 9.1)), abs=1e-12)
 
     check()
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from symneuro.errors import SymneuroError
-from symneuro.signals.adapters import Sweep, distinct, merged, reals
+from symneuro.signals.adapters import Sweep, merged, reals
+from symneuro.signals.labels import distinct
 from symneuro.signals.train_adapters import Trains
 
 # Neo's own choice of reader would include one that loads pickles.

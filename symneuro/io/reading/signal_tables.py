@@ -17,8 +17,9 @@ from symneuro.io.reading.hints import Hints, option
 from symneuro.io.reading.layout import Layout, head_of, layout_of, separator_of
 from symneuro.io.reading.tables import Table, read_table
 from symneuro.io.reading.text import opened
-from symneuro.signals.adapters import Sweep, chosen, distinct, timed
+from symneuro.signals.adapters import Sweep, chosen, timed
 from symneuro.signals.headings import name_and_unit, time_column, time_unit_of
+from symneuro.signals.labels import distinct
 from symneuro.signals.timebase import first_disorder, looks_like_time, units_in_a_second
 
 _COUNTER = re.compile(

@@ -1,0 +1,129 @@
+"""The spikes of a cell at each value of a parameter: its events, or the peaks of its voltage."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symneuro.declaration.event import Event
+from symneuro.declaration.expressions import symbol
+from symneuro.declaration.model import Map, Model
+from symneuro.declaration.values import Reals
+from symneuro.dynamics.crossings import variable_of
+from symneuro.dynamics.scans import Scan
+from symneuro.dynamics.spans import coarse_sample
+from symneuro.errors import SymneuroError, unknown, warn
+from symneuro.signals.arguments import finite_number
+from symneuro.signals.peaks import (
+    SWING_OF_NOISE,
+    prominent,
+    refined,
+    spike_sizes,
+    turning_points,
+    white_noise,
+)
+from symneuro.signals.thresholds import extent
+from symneuro.simulation.run import Run
+from symneuro.simulation.timing import suggested_step
+
+_VOLTAGES = ("v", "vm", "v_m", "vs", "v1")
+_ENOUGH_SAMPLES, _MOST_STEPS_A_SAMPLE = 200_000, 10
+_RIPPLE = 1e-3
+_SHARP_SHARE, _SHARP_DROP = 0.2, 0.25
+
+
+@dataclass(frozen=True)
+class Train:
+    """`ripples` tells of a lasting oscillation, spikes or not, and `drifts` of a slow change at the end."""
+
+    times: Reals
+    start: float
+    end: float
+    ripples: bool = False
+    drifts: bool = False
+
+
+def trains_of(
+    scan: Scan, event: str | None, variable: Any, threshold: object
+) -> tuple[str, dict[float, Train]]:
+    """What counts as a spike, in words, and the train at each value that did not fail."""
+    model, names = scan.model, scan.model.events.names
+    if event is not None and (variable is not None or threshold is not None):
+        raise SymneuroError("Spikes are an event, or are found in a variable. Give only one of the two.")
+    if event is not None and event not in names:
+        raise unknown("event", event, names)
+    if names and variable is None and threshold is None:
+        name = event or ("spike" if "spike" in names else names[0])
+        return name, _events(scan, model, name)
+    voltages = [name for name in model.equations.names if name.casefold().rpartition(".")[2] in _VOLTAGES]
+    name = variable_of(model, voltages[0] if variable is None and voltages else variable, None)
+    if threshold is None:
+        return f"{name} peak", _peaks(scan, name)
+    level = finite_number("threshold", threshold)
+    crossing = Event(model.observables.get(name, symbol(name)) >= level)
+    label = f"{name} >= {level:g}"
+    return label, _events(scan, model.derive(events={"threshold crossing": crossing}), "threshold crossing")
+
+
+def _events(scan: Scan, model: Model, name: str) -> dict[float, Train]:
+    return scan.run(
+        model, lambda run: Train(run.events[name], run._sampling.start, run._sampling.end), record=[]
+    )
+
+
+@dataclass(frozen=True)
+class _Outline:
+    """A trace's turning points, and the `drops` from them to the higher neighbouring sample."""
+
+    time: Reals
+    heights: Reals
+    drops: Reals
+    median: float
+    noise: float
+    drift: float
+
+    @classmethod
+    def of(cls, run: Run, name: str) -> "_Outline":
+        values = np.asarray(run.arrays[name])
+        turns = turning_points(values)
+        inner = turns[1:-1]
+        places = np.r_[0, refined(values, inner), turns[-1]]
+        time = np.minimum(run._sampling.start + places * run._sampling.interval, run._sampling.end)
+        drops = np.pad(values[inner] - np.maximum(values[inner - 1], values[inner + 1]), 1)
+        noisy = isinstance(run.model, Model) and run.model.noise
+        noise, drift = white_noise(values) if noisy else 0.0, abs(values[-1] - values[len(values) * 3 // 4])
+        return cls(time, values[turns], drops, extent(values)[1], noise, float(drift))
+
+
+def _peaks(scan: Scan, name: str) -> dict[float, Train]:
+    """All values share one idea of a spike's size, or a resting cell's ripples would pass for spikes."""
+    model = scan.model
+    outlines = scan.run(model, lambda run: _Outline.of(run, name), record=[name], sample=_sample(scan))
+    if not outlines:
+        return {}
+    low, _, high = extent(np.concatenate([one.heights for one in outlines.values()]))
+    floor, swing = spike_sizes("", low, float(np.median([one.median for one in outlines.values()])), high)
+    trains, coarse = {}, []
+    for value, one in outlines.items():
+        peaks = prominent(one.heights, floor, max(swing, SWING_OF_NOISE * one.noise))
+        ripple = max(_RIPPLE * (high - low), 0.1 * swing, SWING_OF_NOISE * one.noise)
+        late = one.time[prominent(one.heights, -np.inf, ripple)] > one.time[[0, -1]].mean()
+        trains[value] = Train(one.time[peaks], one.time[0], one.time[-1], late.sum() > 1, one.drift > ripple)
+        if (one.drops[peaks] > _SHARP_DROP * (high - low)).sum() > _SHARP_SHARE * len(peaks):
+            coarse.append(value)
+    if coarse and not isinstance(model, Map):
+        warn(
+            f"At {scan.parameter} = {coarse[0]:g} the spikes of {name} are about as brief as a sample, so "
+            "some may be lost. Give a threshold, whose crossings do not depend on the samples."
+        )
+    return trains
+
+
+def _sample(scan: Scan) -> float | None:
+    """None leaves it to the model's suggestion."""
+    if isinstance(scan.model, Map):
+        return 1.0
+    if scan.model.sample:
+        return None
+    step = scan.settings.get("dt") or suggested_step(scan.model)
+    return float(min(coarse_sample(scan.model, scan.settings, _ENOUGH_SAMPLES), _MOST_STEPS_A_SAMPLE * step))
