@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from symneuro.reconstruction.phases.network import PhaseReconstruction
     from symneuro.signals.containers import Flaw, Signals, SpikeTrains
 
-_FEWEST_SURROGATES = 99
+_FEWEST_SURROGATES = 39
 
 _window = click.option(
     "--window", type=int, metavar="SAMPLES", help="To smooth over. By default from the data."
@@ -79,7 +79,12 @@ def voltages(recording: Recording, report: Report, **options: Any) -> None:
 
 @reconstruct.command()
 @click.option("--method", type=click.Choice(["prediction_error", "iteration"]), help="By default the first.")
-@click.option("--harmonics", type=int, metavar="N", help="Of each response curve. By default from the data.")
+@click.option(
+    "--order",
+    type=int,
+    metavar="N",
+    help="The highest harmonic of each response curve. By default from the data.",
+)
 @click.option("--iterations", type=int, metavar="N", help="The rounds of the iteration. By default 10.")
 @_receivers
 @_interval
@@ -94,7 +99,7 @@ def spikes(
 
     \b
     Example:
-      symneuro reconstruct spikes trains.csv --correct holm --plot network.png
+      symneuro reconstruct spikes trains.csv --correction holm --plot network.png
     """
     from symneuro.reconstruction.spikes.network import from_spikes
 
@@ -121,7 +126,7 @@ def correlogram(
 
     \b
     Examples:
-      symneuro reconstruct correlogram sorted.npz --correct fdr -o links.csv
+      symneuro reconstruct correlogram sorted.npz --correction fdr -o links.csv
       symneuro reconstruct correlogram run.nc --time-unit ms
     """
     from symneuro.reconstruction.correlograms.network import from_correlograms
@@ -181,7 +186,7 @@ def phases(
     \b
     Examples:
       symneuro reconstruct phases rest.csv --rate 100 --columns ECG,RSP --events ECG --band RSP=0.1:0.6
-      symneuro reconstruct phases run.nc --columns x --method triplet --correct fdr
+      symneuro reconstruct phases run.nc --columns x --method triplet --correction fdr
     """
     from symneuro.reconstruction.phases.network import from_phases
 
@@ -201,7 +206,8 @@ def _of_pair(network: PhaseReconstruction, data: Any, **options: Any) -> Couplin
     from symneuro.reconstruction.pairs.analysis import coupling_functions
 
     # An index without a test misleads, so it gets one even if the table has none.
-    options.update(method="fourier", surrogates=max(network.surrogates, _FEWEST_SURROGATES))
+    tested = network.surrogates >= _FEWEST_SURROGATES
+    options.update(method="fourier", surrogates=network.surrogates if tested else None)
     with warnings.catch_warnings(action="ignore", category=SymneuroWarning):
         pair = coupling_functions(data, **options)
     for caution in pair.cautions:

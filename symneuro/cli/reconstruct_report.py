@@ -8,7 +8,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +25,17 @@ if TYPE_CHECKING:
     from symneuro.simulation.run import Run
 
 _MOST_ROWS = 40
-_SCORE_KEYS = ("median_error", "max_error", "errors", "auc", "pooled_auc", "gap", "unknown", "unknown_links")
+_SCORE_KEYS = (
+    "median_error",
+    "max_error",
+    "relative_errors",
+    "auc",
+    "pooled_auc",
+    "gap",
+    "unknown_weights",
+    "unknown_links",
+)
+_BULKY = ("counts", "expected_counts")  # A curve for every pair is for a file.
 _PAIR_KEYS = ("directionality", "derivative_directionality", "cautions")
 _COMMANDS = {
     "from_rates": "rates",
@@ -37,7 +47,9 @@ _COMMANDS = {
 _OPTIONS = [
     click.option("--threads", type=click.IntRange(min=1), metavar="N", help="By default one a core."),
     click.option(
-        "--correct", type=click.Choice(["holm", "fdr"]), help="Correct p-values for the number of tests."
+        "--correction",
+        type=click.Choice(["holm", "fdr", "none"]),
+        help="Of the p-values, for the number of tests.",
     ),
     click.option(
         "--level", type=float, default=0.05, metavar="P", help="The corrected p of a link. By default 0.05."
@@ -61,7 +73,7 @@ class Report:
     """The options that every method has, as they were typed."""
 
     threads: int | None
-    correct: str | None
+    correction: str | None
     level: float
     min_weight: float | None
     truth: str | None
@@ -88,17 +100,17 @@ class Report:
             if of_pair and len(result.nodes) == 2
             else None
         )
-        if self.correct and result.p_values is not None:
-            result = result.corrected(self.correct)
-        elif self.correct and result.errors is None:
-            warn(f"The method {result.method!r} has no test, so --correct changes nothing. Leave it out.")
+        if self.correction and result.p_values is not None:
+            result = result.corrected(self.correction)
+        elif self.correction and result.errors is None:
+            warn(f"The method {result.method!r} has no test, so --correction changes nothing. Leave it out.")
         self._show(result, truth, pair)
 
     def _show(self, result: Reconstruction, truth: Any, pair: CouplingFunctions | None) -> None:
         from symneuro.reconstruction.links import listed, select, unknown_pairs
         from symneuro.reconstruction.summary import described
 
-        selection = select(result, self.level, self.min_weight, self.correct)
+        selection = select(result, self.level, self.min_weight, self.correction)
         score = None if truth is None else result.score(truth)
         if self.output:
             from symneuro.io.reconstructions import save_reconstruction
@@ -117,8 +129,8 @@ class Report:
             return
         values = {field.name: getattr(result, field.name) for field in fields(result)}
         print_json(
-            {name: value for name, value in values.items() if value is not None}
-            | {"links": [link._asdict() for link in listed(result, selection.kept)], "rule": selection.rule}
+            {name: value for name, value in values.items() if value is not None and name not in _BULKY}
+            | {"links": [asdict(link) for link in listed(result, selection.kept)], "rule": selection.rule}
             | {"unknown": unknown_pairs(result, selection)}
             | ({key: getattr(pair, key) for key in _PAIR_KEYS} if pair else {})
             | ({"score": {key: getattr(score, key) for key in _SCORE_KEYS}} if score else {})

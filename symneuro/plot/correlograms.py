@@ -68,12 +68,14 @@ def _draw_correlogram(result: CorrelogramReconstruction, sender: int, receiver: 
     """The link at positive lags, and paler the one the other way at negative lags."""
     assert result.p_values is not None and result.errors is not None
     scale, unit = (1000, "ms") if result.time_unit == "s" else (1, result.time_unit)
-    link, reverse, edges = (receiver, sender), (sender, receiver), result.edges * scale
+    link, reverse, edges = (receiver, sender), (sender, receiver), result.bin_edges * scale
     axes.axvspan(*(result.lags * scale), color="gold", alpha=0.2, linewidth=0, label="searched lags")
     axes.stairs(result.counts[link], edges, fill=True, color="0.35", label="counted")
-    axes.stairs(result.expected[link], edges, baseline=None, color="tab:red", label="expected under jitter")
+    axes.stairs(
+        result.expected_counts[link], edges, baseline=None, color="tab:red", label="expected under jitter"
+    )
     axes.stairs(result.counts[reverse], -edges, fill=True, color="0.75")
-    axes.stairs(result.expected[reverse], -edges, baseline=None, color="tab:red", alpha=0.5)
+    axes.stairs(result.expected_counts[reverse], -edges, baseline=None, color="tab:red", alpha=0.5)
     weight, error, p_value = result.weights[link], result.errors[link], result.p_values[link]
     found = "unknown" if np.isnan(weight) else f"{weight:.2g} ± {error:.1g}, p = {p_value:.1g}"
     axes.set_title(f"{plain(result.nodes[sender])} → {plain(result.nodes[receiver])}: {found}", size="medium")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from symneuro.reconstruction.pairs.function import CouplingFunction, WinfreeSplit
 
 _TICKS = [0, math.pi, math.tau], ["0", "π", "2π"]
-_COLOURS = "RdBu_r"
+_COLORS = "RdBu_r"
 
 
 def draw_surfaces(functions: Sequence[CouplingFunction], title: str = "") -> Figure:
@@ -35,7 +35,7 @@ def draw_surfaces(functions: Sequence[CouplingFunction], title: str = "") -> Fig
             axes.set_axis_off()
             continue
         closed = np.pad(surface, (0, 1), mode="wrap")
-        style = {"cmap": _COLOURS, "vmin": -reach, "vmax": reach, "edgecolor": "0.4", "linewidth": 0.1}
+        style = {"cmap": _COLORS, "vmin": -reach, "vmax": reach, "edgecolor": "0.4", "linewidth": 0.1}
         axes.plot_surface(phases[:, None], phases[None], closed, rcount=61, ccount=61, **style)
         _phase_axes(axes, function)
         axes.set(zlim=(-reach, reach), zlabel="Q / frequency")
@@ -74,7 +74,7 @@ def _draw_map(axes: Axes, function: CouplingFunction, values: Reals, reach: floa
     half = math.pi / len(values)
     ends = (-half, math.tau - half, -half, math.tau - half)
     image = axes.imshow(
-        values.T, origin="lower", extent=ends, cmap=_COLOURS, vmin=-reach, vmax=reach, aspect="auto"
+        values.T, origin="lower", extent=ends, cmap=_COLORS, vmin=-reach, vmax=reach, aspect="auto"
     )
     _phase_axes(axes, function)
     axes.set_title(title)

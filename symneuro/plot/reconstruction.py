@@ -33,9 +33,9 @@ def draw_matrix(result: Reconstruction, axes: Axes) -> None:
     """Receivers down and senders across. What is unknown is grey."""
     weights, size = np.where(candidates(result), result.weights, 0), len(result.nodes)
     limit = float(np.abs(weights[np.isfinite(weights)]).max(initial=0)) or 1.0
-    colours = colormaps["RdBu_r" if result.signed else "Blues"].with_extremes(bad=_UNKNOWN)
+    colors = colormaps["RdBu_r" if result.signed else "Blues"].with_extremes(bad=_UNKNOWN)
     image = axes.imshow(
-        weights, colours, vmin=-limit if result.signed else 0, vmax=limit, interpolation="nearest"
+        weights, colors, vmin=-limit if result.signed else 0, vmax=limit, interpolation="nearest"
     )
     label = "weight" if result.signed else "strength"
     scale = "" if result.free_scale == "none" else f", up to a factor a {result.free_scale}"
@@ -126,14 +126,12 @@ def _draw_links(
     widest = 3.0 if len(order) <= _MOST_UNKNOWN_ARROWS else 1.6
     for (i, j), weight in zip(pairs[order], weights[order], strict=True):
         share = abs(weight / weights[order[-1]])
-        colour = (_POSITIVE if weight > 0 else _NEGATIVE) if result.signed else _UNSIGNED
-        _arrow(
-            axes, points[j], points[i], diameter, colour, widest * (0.15 + 0.85 * share), 0.3 + 0.6 * share
-        )
+        color = (_POSITIVE if weight > 0 else _NEGATIVE) if result.signed else _UNSIGNED
+        _arrow(axes, points[j], points[i], diameter, color, widest * (0.15 + 0.85 * share), 0.3 + 0.6 * share)
     signs = [(_POSITIVE, "positive", weights[order] > 0), (_NEGATIVE, "negative", weights[order] < 0)]
     return [
-        Line2D([], [], color=colour, label=label)
-        for colour, label, seen in signs
+        Line2D([], [], color=color, label=label)
+        for color, label, seen in signs
         if result.signed and seen.any()
     ]
 
@@ -143,7 +141,7 @@ def _arrow(
     start: np.ndarray,
     end: np.ndarray,
     diameter: float,
-    colour: str,
+    color: str,
     width: float,
     alpha: float = 1,
     style: str = "-",
@@ -157,7 +155,7 @@ def _arrow(
         mutation_scale=5 + 0.7 * diameter,
         shrinkA=clearance,
         shrinkB=clearance,
-        color=colour,
+        color=color,
         linewidth=width,
         linestyle=style,
         alpha=alpha,
@@ -196,10 +194,12 @@ def plot_score(score: Score) -> Figure:
     if free:
         weights.axline((0, 0), slope=1, color="0.5", linewidth=0.8, zorder=0)
     weights.set(xlabel="true weight", ylabel="estimate" + f", each {line} rescaled" * free)
-    weights.set_title(f"{score.unknown} unknown, left out" if score.unknown else "", fontsize="medium")
+    weights.set_title(
+        f"{score.unknown_weights} unknown, left out" if score.unknown_weights else "", fontsize="medium"
+    )
 
-    errors.plot(np.sort(score.errors), ".")
-    if (score.errors > 0).any() and not (score.errors == 0).any():
+    errors.plot(np.sort(score.relative_errors), ".")
+    if (score.relative_errors > 0).any() and not (score.relative_errors == 0).any():
         errors.set_yscale("log")
     errors.set(xlabel=f"{line}s, best first", ylabel="relative error")
     errors.locator_params(axis="x", integer=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +21,16 @@ LEVEL = 0.05
 CORRECTIONS = {"none": "uncorrected", "holm": "Holm-corrected", "fdr": "FDR-corrected"}
 
 
-class Link(NamedTuple):
-    """`sender` drives `receiver`. The error and the p-value are the result's own, or None if it has none.
+@dataclass(frozen=True)
+class Link:
+    """One of `Reconstruction.links`.
+
+    Attributes:
+        sender: The node that drives.
+        receiver: The node that is driven.
+        weight: As in the result's `weights`.
+        error: Its standard error, or None if the method has none.
+        p_value: As in the result's `p_values`, or None if the method has no test.
 
     >>> Link("a", "b", 0.5, None, 0.01).receiver
     'b'
@@ -84,23 +92,23 @@ def check_uncorrected(result: Reconstruction, correction: str) -> None:
         )
 
 
-def check_bounds(level: float, threshold: float | None) -> None:
+def check_bounds(level: float, min_weight: float | None) -> None:
     if not 0 < finite_number("level", level) <= 1:
         raise SymneuroError(f"level must be above 0 and at most 1, as 0.05 is, not {level!r}.")
-    if threshold is not None:
-        finite_number("The size that a weight must exceed", threshold, 0)
+    if min_weight is not None:
+        finite_number("min_weight", min_weight, 0)
 
 
 def select(
     result: Reconstruction,
     level: float = LEVEL,
-    threshold: float | None = None,
+    min_weight: float | None = None,
     correction: str | None = None,
 ) -> Selection:
     """See `Reconstruction.links`."""
-    check_bounds(level, threshold)
+    check_bounds(level, min_weight)
     check_correction("none" if correction is None else correction)
-    least = 0.0 if threshold is None else threshold
+    least = 0.0 if min_weight is None else min_weight
     asked, sizes = candidates(result), np.abs(result.weights)
     kept, undecided, rules = asked & (sizes > least), np.isnan(sizes), []
     if level < 1 and (evidence := _evidence(result, correction)):
@@ -108,7 +116,7 @@ def select(
         kept &= p_values <= level
         undecided |= np.isnan(p_values)
         rules.append(f"p <= {level:g}, {words}")
-    if threshold is not None:
+    if min_weight is not None:
         rules.append(f"|weight| > {least:g}")
     return Selection(kept, asked & undecided, " and ".join(rules) or "untested", bool(rules) or level == 1)
 

@@ -33,6 +33,11 @@ if TYPE_CHECKING:
     from symneuro.reconstruction.scoring import Score
 
 FreeScale = Literal["none", "row", "column"]
+_MEANINGS = {
+    "row": "The data fix each row (a node's inputs) only up to a factor: compare weights within a row.",
+    "column": "The data fix each column (a node's outputs) only up to a factor: compare within a column.",
+    "none": "No scale is left free.",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,6 +49,7 @@ class Reconstruction:
         weights: `weights[i, j]` is the effect of node j on node i, or NaN where the data cannot tell.
         method: The name of the method, as in "rates, single index".
         free_scale: "row" or "column" if the data fix each of those only up to a factor, else "none".
+            The method then sets the factors by a convention, which its page states.
         signed: Whether a weight's sign tells excitation from inhibition. If not, weights are strengths.
         self_links: Whether the diagonal is estimated. If not, it holds 0, and NaN as error and p-value.
         errors: The standard error of each weight, where the method gives one.
@@ -99,29 +105,29 @@ class Reconstruction:
         return unknown_pairs(self, select(self))
 
     def links(
-        self, *, level: float = LEVEL, threshold: float | None = None, correction: str | None = None
+        self, *, level: float = LEVEL, min_weight: float | None = None, correction: str | None = None
     ) -> list[Link]:
         """The links that the data support, largest first. A pair in `unknown` is not listed, nor absent.
 
         Args:
             level: The largest corrected p-value that is kept. Without p-values, weight / error is taken
                 to be normal. With 1, there is no test.
-            threshold: Only weights larger than this in size are kept. A method with neither p-values nor
+            min_weight: Only weights larger than this in size are kept. A method with neither p-values nor
                 errors needs one; otherwise it lists every weight, with a warning.
             correction: "holm", "fdr" or "none". By default, the one that the p-values have had; else
                 "holm" if there are errors, and "fdr" if not.
         """
-        return listed(self, self._selection(level, threshold, correction).kept)
+        return listed(self, self._selection(level, min_weight, correction).kept)
 
     def graph(
-        self, *, level: float = LEVEL, threshold: float | None = None, correction: str | None = None
+        self, *, level: float = LEVEL, min_weight: float | None = None, correction: str | None = None
     ) -> DiGraph[str]:
         """The `links` as a networkx graph, whose edge u -> v means that u drives v.
 
         Edges have a `weight`, and an `error` and a `p_value` where the result does. `graph.graph["unknown"]`
         lists the pairs (u, v) that have no edge only because the data cannot tell.
         """
-        return graph_of(self, self._selection(level, threshold, correction))
+        return graph_of(self, self._selection(level, min_weight, correction))
 
     def corrected(self, correction: Literal["holm", "fdr"] | str) -> Self:
         """The same with p-values that allow for the number of tests. A NaN is not counted as one.
@@ -169,11 +175,15 @@ class Reconstruction:
         """What the method also knows of each node, by the heading of its column in the printed table."""
         return {}
 
-    def _selection(self, level: float, threshold: float | None, correction: str | None) -> Selection:
-        selection = select(self, level, threshold, correction)
+    def _meaning(self) -> str:
+        """What a weight is, and so which weights can be compared."""
+        return _MEANINGS[self.free_scale] + ("" if self.signed else " Weights are strengths, without a sign.")
+
+    def _selection(self, level: float, min_weight: float | None, correction: str | None) -> Selection:
+        selection = select(self, level, min_weight, correction)
         if not selection.tested:
             warn(
                 f"The method {self.method!r} gives neither p-values nor errors, so every weight counts as a "
-                "link. Give a `threshold`."
+                "link. Give a `min_weight`."
             )
         return selection

@@ -1,13 +1,10 @@
 """Fit the rows of a network side by side."""
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
-
-from symneuro.signals.arguments import whole_number
+from symneuro.signals.threads import serial_blas, thread_count
 from symneuro.simulation.progress import progress_bar
 
 Task = TypeVar("Task")
@@ -18,10 +15,9 @@ def in_parallel(
     fit: Callable[[Task], Fit], tasks: Sequence[Task], title: str, *, threads: int | None, progress: bool
 ) -> list[Fit]:
     """The fits of the tasks, in order. Ctrl-C waits for those that have begun, so keep each short."""
-    count = _usable_cores() if threads is None else whole_number("threads", threads, 1)
+    count = thread_count(threads)
     fits: list[Fit] = []
-    # With BLAS on one thread, the cores are not oversubscribed and no result depends on their number.
-    with threadpool_limits(1), progress_bar(title, len(tasks), shown=progress) as report:
+    with serial_blas(), progress_bar(title, len(tasks), shown=progress) as report:
         pool = ThreadPoolExecutor(count)
         try:
             for done in pool.map(fit, tasks):
@@ -30,7 +26,3 @@ def in_parallel(
         finally:
             pool.shutdown(cancel_futures=True)
     return fits
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

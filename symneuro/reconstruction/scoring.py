@@ -29,13 +29,13 @@ class Score:
             and on a diagonal that the method does not estimate.
         rescaled: The weights, with each line times its factor.
         factors: Of each line, the least-squares factor of either sign; 1 if no scale is free.
-        errors: Of each line, |rescaled - truth| / |truth|. NaN if it is unknown or has no true link.
+        relative_errors: Of each line, |rescaled - truth| / |truth|. NaN if it is unknown or has no true link.
         auc: The chance that a true link is estimated larger in size than an absent one, with a tie as a
             half. Where a scale is free, only two of one line are compared.
         pooled_auc: The same over the whole matrix, with the weights scaled as the method gives them.
         gap: The median size of the true links over the largest size of an absent one. Where a scale is free,
             that of the worst line.
-        unknown: The number of weights that the result leaves unknown. No figure here covers them.
+        unknown_weights: The number of weights that the result leaves unknown. No figure here covers them.
         unknown_links: How many of those are true links.
 
     >>> result = Reconstruction(
@@ -52,11 +52,11 @@ class Score:
     truth: Reals
     rescaled: Reals
     factors: Reals
-    errors: Reals
+    relative_errors: Reals
     auc: float
     pooled_auc: float
     gap: float
-    unknown: int
+    unknown_weights: int
     unknown_links: int
     _curve: Reals
 
@@ -68,12 +68,12 @@ class Score:
     @property
     def median_error(self) -> float:
         """Over the lines that have an error."""
-        return _over_known(np.median, self.errors)
+        return _over_known(np.median, self.relative_errors)
 
     @property
     def max_error(self) -> float:
         """That of the worst line. With a free scale it is at most 1, which means wholly wrong."""
-        return _over_known(np.max, self.errors)
+        return _over_known(np.max, self.relative_errors)
 
     def plot(self) -> Figure:
         """The rescaled weights against the true ones, each line's error, and the ROC curve."""
@@ -86,7 +86,7 @@ class Score:
         links, absent = np.count_nonzero(np.abs(self.truth) > 0), np.count_nonzero(self.truth == 0)
         errors = f"median {number(self.median_error)}, largest {number(self.max_error)}"
         scale = "each rescaled" if free else "if the truth is in the weights' units"
-        counted = f"{np.count_nonzero(~np.isnan(self.errors))} of {len(self.nodes)} {line}s"
+        counted = f"{np.count_nonzero(~np.isnan(self.relative_errors))} of {len(self.nodes)} {line}s"
         lines = [
             f"Against {links} true and {absent} absent links",
             f"relative error  {errors} ({counted}, {scale})",
@@ -96,9 +96,10 @@ class Score:
         ]
         if flipped := np.count_nonzero(self.factors < 0):
             lines.append(f"The factor is negative for {flipped} of the {line}s: their signs are reversed.")
-        if self.unknown:
+        if self.unknown_weights:
             lines.append(
-                f"Left out as unknown: {self.unknown} weights, {self.unknown_links} of them true links."
+                f"Left out as unknown: {self.unknown_weights} weights, "
+                f"{self.unknown_links} of them true links."
             )
         return "\n".join(lines)
 
@@ -119,11 +120,11 @@ def scored(result: Reconstruction, truth: Any) -> Score:
         truth=true,
         rescaled=turned(turned(result.weights) * factors[:, None]),
         factors=factors,
-        errors=errors,
+        relative_errors=errors,
         auc=_auc(groups),
         pooled_auc=_auc(whole),
         gap=_over_known(np.min, np.array([_gap(*group) for group in groups])),
-        unknown=int(unknown.sum()),
+        unknown_weights=int(unknown.sum()),
         unknown_links=int(np.count_nonzero(true[unknown])),
         _curve=_roc(groups),
     )

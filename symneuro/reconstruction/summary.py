@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symneuro.reconstruction.links import Selection, candidates, largest_first, select
+from symneuro.tables import aligned
 
 if TYPE_CHECKING:
     from symneuro.reconstruction.result import Reconstruction
@@ -16,11 +17,6 @@ if TYPE_CHECKING:
 _MOST_ROWS = 12
 _WIDTH = 100
 _UNKNOWN = "unknown"
-_SCALES = {
-    "row": "The data fix each row (a node's inputs) only up to a factor: compare weights within a row.",
-    "column": "The data fix each column (a node's outputs) only up to a factor: compare within a column.",
-    "none": "No scale is left free.",
-}
 
 
 def described(
@@ -31,8 +27,7 @@ def described(
     cautions: bool = True,
 ) -> str:
     selection = selection or select(result)
-    kind = "" if result.signed else " Weights are strengths, without a sign."
-    lines = [f"{len(result.nodes)} nodes by {result.method}", _SCALES[result.free_scale] + kind]
+    lines = [f"{len(result.nodes)} nodes by {result.method}", textwrap.fill(result._meaning(), _WIDTH)]
     lines += ["", *_link_lines(result, selection, most)]
     columns = result._node_columns()
     rows = [[name, *(number(one[k]) for one in columns.values())] for k, name in enumerate(result.nodes)]
@@ -74,9 +69,4 @@ def number(value: object) -> str:
 
 
 def tabulated(titles: Sequence[str], rows: Sequence[Sequence[str]], total: int) -> list[str]:
-    cells = [
-        ["".join(c if c.isprintable() else " " for c in cell) for cell in row] for row in [titles, *rows]
-    ]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-    return lines + [f"and {total - len(rows)} more"] * (total > len(rows))
+    return aligned(titles, rows) + [f"and {total - len(rows)} more"] * (total > len(rows))

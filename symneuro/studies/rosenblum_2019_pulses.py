@@ -97,18 +97,38 @@ def run() -> Iterator[Claim | Picture]:
         falls = np.delete([rounds[2] / rounds[1], rounds[10] / rounds[2]], 2, axis=1).max()
         yield Claim(f"{kind}: largest ratio of errors, iterations 1 to 2 to 10", "they fall", falls, below=1)
         start = np.random.default_rng(0).random(UNITS)
-        error = medians(networks, method="iteration", iterations=30, start=start)[0]
+        error = medians(networks, method="iteration", iterations=30, initial_weights=start)[0]
         yield Claim(f"{kind}: error of the couplings, 30 from a random start", "converges", error, below=0.03)
         mixed = list(itertools.islice(trials(regime, mixed=True), NETWORKS))
         refined = {"refined": by_length[f"{kind}, default"][200], "refined, mixed signs": medians(mixed)}
         for label, errors in refined.items():
             yield Claim(f"{kind}: couplings and curve, {label}", "not tried", max(errors[:2]), below=1e-4)
 
-    yield Picture("couplings", lambda: iterations_of(examples, curves=False))
-    yield Picture("curves", lambda: iterations_of(examples, curves=True))
-    yield Picture("iterations", lambda: errors_against("iterations", by_round))
-    yield Picture("intervals", lambda: errors_against("intervals", by_length))
-    yield Picture("jitter", lambda: errors_against("timing error / period", by_jitter))
+    yield Picture(
+        "couplings",
+        lambda: iterations_of(examples, curves=False),
+        caption="The inputs of the first unit after 1, 2 and 10 iterations.",
+    )
+    yield Picture(
+        "curves",
+        lambda: iterations_of(examples, curves=True),
+        caption="Its response curve after 1, 2 and 10 iterations.",
+    )
+    yield Picture(
+        "iterations",
+        lambda: errors_against("iterations", by_round),
+        caption="The errors and the mismatch through the iterations.",
+    )
+    yield Picture(
+        "intervals",
+        lambda: errors_against("intervals", by_length),
+        caption="The errors against the length of the record.",
+    )
+    yield Picture(
+        "jitter",
+        lambda: errors_against("timing error / period", by_jitter),
+        caption="The errors against noise in the spike times, which the slides do not try.",
+    )
 
 
 def iterations_of(examples: Mapping[str, Trial], *, curves: bool) -> Any:

@@ -35,7 +35,7 @@ def test_a_pair_gets_its_links_and_its_direction():
 
 @pytest.mark.slow
 def test_the_saved_result_is_the_corrected_one_and_exports_follow_the_options():
-    found = strict_json(run(PAIR, "--surrogates 99 --correct holm -o out.npz --json").stdout)
+    found = strict_json(run(PAIR, "--surrogates 99 --correction holm -o out.npz --json").stdout)
     assert found["p_values"][1][0] == load_reconstruction("out.npz").p_values[1, 0] == 0.02
     for options, verdict in [("", "yes"), ("--min-weight 1", "no"), ("--level 0.0001", "no")]:
         assert run(PAIR, options, "-o out.csv").stderr == "Wrote out.csv\n"

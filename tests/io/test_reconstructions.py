@@ -36,7 +36,7 @@ def test_every_field_comes_back_as_it_was(tmp_path, suffix):
         gain_inputs=np.arange(6.0).reshape(2, 3).T,
         gain_outputs=np.empty((3, 0)),
         points=np.arange(3),
-        threshold=NAN,
+        thresholds=NAN,
     )
     saved.save(tmp_path / f"a{suffix}")
     loaded = load_reconstruction(tmp_path / f"a{suffix}")

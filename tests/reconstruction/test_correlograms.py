@@ -58,7 +58,7 @@ def test_links_have_their_sign_size_and_delay(found):
 
 
 def test_the_correlogram_and_its_expectation_match_a_plain_count_and_a_real_jitter(trains, found):
-    sender, receiver, edges = trains["a"], np.sort(trains["up"]), found.edges
+    sender, receiver, edges = trains["a"], np.sort(trains["up"]), found.bin_edges
     # At this rate the guard is a whole jitter interval.
     clear_from = np.append(min(map(min, trains.values())), receiver[:-1] + 0.025)
     lags, reaches = [], []
@@ -68,7 +68,7 @@ def test_the_correlogram_and_its_expectation_match_a_plain_count_and_a_real_jitt
         lags, reaches = lags + inside, reaches + [reach] * len(inside)
     assert found.counts[1, 0].tolist() == np.histogram(lags, edges)[0].tolist()
     jittered = np.random.default_rng(0).uniform(edges[0], reaches, (1000, len(reaches)))
-    assert found.expected[1, 0] == pytest.approx(np.histogram(jittered, edges)[0] / 1000, abs=0.7)
+    assert found.expected_counts[1, 0] == pytest.approx(np.histogram(jittered, edges)[0] / 1000, abs=0.7)
 
 
 @settings(max_examples=6)
@@ -177,7 +177,7 @@ def test_any_trains_and_options_give_a_consistent_result(sizes, shortest, jitter
     assert ((result.p_values[known] > 1e-7) & (result.errors[known] > 0)).all()
     assert (np.abs(result.weights[known]) < 6 * result.errors[known]).all()
     assert ((result.lags[0] < result.delays[known]) & (result.delays[known] < result.lags[1])).all()
-    np.testing.assert_allclose(result.counts.sum(axis=2), result.expected.sum(axis=2))
+    np.testing.assert_allclose(result.counts.sum(axis=2), result.expected_counts.sum(axis=2))
 
 
 @pytest.mark.slow
@@ -246,7 +246,7 @@ def test_the_spycon_network():
 def test_sorted_units_of_a_rat_are_irregular_and_many_pairs_are_too_sparse():
     data = public("nelpy_linear_track_spikes.npz")
     result = with_warning("jitter intervals", {"unit": data["ids"], "time": data["times_s"]})
-    assert np.diff(result.edges) * 30_000 == pytest.approx(30, abs=1e-3)
+    assert np.diff(result.bin_edges) * 30_000 == pytest.approx(30, abs=1e-3)
     assert ("10", "12") in result.graph().edges
 
 
@@ -269,7 +269,7 @@ def test_figures(trains, found):
     assert in_seconds.plot_pair(0, "1").axes[0].get_xlabel() == "lag (ms)"
     counted, expected = found.plot_pair("a", "up").axes[0].patches[1:3]
     np.testing.assert_array_equal(counted.get_data().values, found.counts[1, 0])
-    np.testing.assert_array_equal(expected.get_data().values, found.expected[1, 0])
+    np.testing.assert_array_equal(expected.get_data().values, found.expected_counts[1, 0])
     with pytest.raises(SymneuroError, match="Did you mean 'down'"):
         found.plot_pair("a", "dwn")
     with pytest.raises(SymneuroError, match="Give two units"):

@@ -1,5 +1,7 @@
 """Coupling functions of a pair, against the equations that made the phases and against damoco."""
 
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -71,7 +73,7 @@ def test_the_fourier_fit_recovers_both_equations(pair):
     slope = np.sqrt(np.mean(response(GRID) ** 2) * (0.06**2 + 0.04**2) / 2)
     assert pair.derivative_directionality == pytest.approx((slope - back) / (slope + back), rel=1e-4)
     assert np.nanmax(pair.p_values) <= 0.01
-    assert repr(pair).splitlines()[2].split()[:3] == ["a", "->", "b"]
+    assert repr(pair).splitlines()[3].split()[:3] == ["a", "->", "b"]
 
 
 def test_order_of_nodes_and_unit_of_time_do_not_matter(data, pair):
@@ -232,4 +234,4 @@ def test_against_damoco(data, pair):
     theirs = damoco.co_kcplfct1(second, first, speeds[1], 26)
     assert kernel.frequency + kernel.sampled(25) == pytest.approx(theirs[:-1, :-1], abs=5e-4)
     closed = [np.pad(one.sampled(40), (0, 1), mode="wrap") for one in pair]
-    assert pair[0].similarity(pair[1]) == pytest.approx(damoco.co_cor_diff(*closed), abs=1e-2)
+    assert astuple(pair[0].similarity(pair[1])) == pytest.approx(damoco.co_cor_diff(*closed), abs=1e-2)

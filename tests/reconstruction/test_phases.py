@@ -64,7 +64,7 @@ def test_a_weight_is_the_root_mean_square_of_the_coupling(chain, method):
         [0.1 / math.sqrt(2), 0, 0], abs=0.01 if method == "pairwise" else 1e-3
     )
     assert result.frequencies == pytest.approx([1, 1.618, 2.29], abs=0.015)
-    assert result.p_values[1, 0] == 0.01
+    assert result.p_values[1, 0] == 0.001
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -86,7 +86,7 @@ def test_the_default_method_suits_the_record(chain):
 
 
 def test_a_correction_says_when_the_surrogates_are_too_few(chain):
-    coarse, fine = reconstruct(chain), reconstruct(chain, surrogates=120)
+    coarse, fine = reconstruct(chain, surrogates=99), reconstruct(chain, surrogates=120)
     for ask in (partial(coarse.corrected, "holm"), partial(coarse.corrected, "fdr"), coarse.links):
         with pytest.warns(SymneuroWarning, match="too coarse for 6 tests.*at least 120"):
             ask()

@@ -34,7 +34,7 @@ def test_the_papers_method_on_clean_data(network):
     found = from_rates(network.values, dt=SAMPLE, method="pikovsky", receivers=range(20))
     assert np.median(row_errors(found.weights, network.weights)[:20]) < 2e-3
     assert_allclose(found.time_constants[:20], network.tau[:20], atol=2e-3)
-    assert np.median(found.threshold) == pytest.approx(0.3, rel=0.1)
+    assert np.median(found.thresholds) == pytest.approx(0.3, rel=0.1)
 
 
 def test_the_default_on_clean_data(network):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from symneuro.errors import SymneuroError, SymneuroWarning
-from symneuro.reconstruction import Reconstruction
+from symneuro.reconstruction import Link, Reconstruction
 
 NAN = np.nan
 WEIGHTS = [[0, 0.1, NAN], [2, 0, 0.2], [0.3, -1, 0]]
@@ -67,10 +67,10 @@ def test_links_allow_for_the_number_of_tests_and_come_largest_first():
     assert pairs(result.links()) == ["ab", "bc", "cb"]
     assert pairs(result.links(correction="none")) == ["ab", "bc", "ac", "cb"]
     assert pairs(result.links(level=0.01)) == ["ab"]
-    assert pairs(result.links(threshold=0.5)) == ["ab", "bc"]
+    assert pairs(result.links(min_weight=0.5)) == ["ab", "bc"]
     assert pairs(made(p_values=P_VALUES, errors=np.ones((3, 3))).links()) == ["ab", "bc"]
     assert len(result.links(level=1)) == 5
-    assert result.links()[0] == ("a", "b", 2, None, 0.001)
+    assert result.links()[0] == Link("a", "b", 2, None, 0.001)
 
 
 def test_errors_keep_a_link_just_beyond_the_corrected_normal_bound():
@@ -92,11 +92,11 @@ def test_the_graph_points_from_driver_to_driven_and_tells_unknown_from_absent():
     assert graph.graph["unknown"] == result.unknown == [("c", "a"), ("c", "b")]
 
 
-def test_a_method_without_a_test_warns_unless_it_is_given_a_threshold():
+def test_a_method_without_a_test_warns_unless_it_is_given_a_min_weight():
     with pytest.warns(SymneuroWarning, match="neither p-values nor errors"):
         assert made().graph().number_of_edges() == 5
-    assert pairs(made().links(threshold=0.5)) == ["ab", "bc"]
-    assert pairs(made(np.eye(3), self_links=True).links(threshold=0)) == ["aa", "bb", "cc"]
+    assert pairs(made().links(min_weight=0.5)) == ["ab", "bc"]
+    assert pairs(made(np.eye(3), self_links=True).links(min_weight=0)) == ["aa", "bb", "cc"]
 
 
 def test_the_table_is_short_and_says_what_is_not_known():
@@ -121,9 +121,9 @@ def test_the_table_is_short_and_says_what_is_not_known():
         (lambda: made(p_values=np.full((3, 3), 2)), "between 0 and 1"),
         (lambda: made().corrected("holm"), "no p-values"),
         (lambda: made(p_values=P_VALUES).corrected("bonferroni"), "Choose from: none, holm, fdr"),
-        (lambda: made().links(correction="bh", threshold=0), "Unknown correction"),
+        (lambda: made().links(correction="bh", min_weight=0), "Unknown correction"),
         (lambda: made().links(level=5), "at most 1"),
-        (lambda: made().links(threshold=-1), "at least 0"),
+        (lambda: made().links(min_weight=-1), "at least 0"),
     ],
 )
 def test_mistakes(mistake, message):

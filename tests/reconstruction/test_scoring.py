@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import mannwhitneyu
+from symneuro.errors import SymneuroError
 
 import symneuro as sn
-from symneuro.errors import SymneuroError
 from symneuro.models import firing_rate
 from symneuro.reconstruction import Reconstruction
 
@@ -52,7 +52,9 @@ def test_no_figure_depends_on_the_free_scale(seed, factors):
     truth, weights = noisy(seed)
     plain, scaled = made(weights, "row").score(truth), weights * np.c_[factors]
     for score in (made(scaled, "row").score(truth), made(scaled.T, "column").score(truth.T)):
-        assert [score.auc, score.gap, *score.errors] == pytest.approx([plain.auc, plain.gap, *plain.errors])
+        assert [score.auc, score.gap, *score.relative_errors] == pytest.approx(
+            [plain.auc, plain.gap, *plain.relative_errors]
+        )
         rescaled = score.rescaled if score.free_scale == "row" else score.rescaled.T
         np.testing.assert_allclose(rescaled, plain.rescaled, atol=1e-12)
 
@@ -60,7 +62,7 @@ def test_no_figure_depends_on_the_free_scale(seed, factors):
 def test_a_rows_error_is_the_sine_of_its_angle_so_a_wholly_wrong_row_scores_1():
     weights = [[5 * math.cos(0.3), 5 * math.sin(0.3), 0], [0, 0, 1], [0, 0, -2]]
     score = made(weights, "row").score(np.eye(3))
-    assert score.errors == pytest.approx([math.sin(0.3), 1, 0])
+    assert score.relative_errors == pytest.approx([math.sin(0.3), 1, 0])
     assert (score.median_error, score.max_error) == pytest.approx((math.sin(0.3), 1))
     assert "negative for 1 of the rows" in repr(score)
     assert made(2 * np.eye(3)).score(np.eye(3)).median_error == 1
@@ -76,7 +78,7 @@ def test_the_gap_is_the_median_true_link_over_the_largest_false_one():
 
 def test_a_row_without_inputs_is_not_scaled_to_a_perfect_fit():
     score = made(CHAIN + np.diag([7.0, 0, 0]), "row").score(CHAIN)
-    assert np.isnan([score.errors[0], *score.rescaled[0]]).all()
+    assert np.isnan([score.relative_errors[0], *score.rescaled[0]]).all()
     assert "2 of 3 rows" in repr(score)
     assert score.pooled_auc < 1
 
@@ -85,7 +87,7 @@ def test_unknown_weights_are_counted_and_an_unestimated_diagonal_is_not():
     weights = np.abs(CHAIN)
     weights[1] = NAN
     score = made(weights, self_links=False, signed=False).score(CHAIN + np.eye(3))
-    assert (score.unknown, score.unknown_links, score.max_error, score.auc) == (2, 1, 0, 1)
+    assert (score.unknown_weights, score.unknown_links, score.max_error, score.auc) == (2, 1, 0, 1)
     assert "unknown: 2 weights, 1 of them true" in repr(score)
     assert math.isnan(made(np.full((3, 3), NAN), "row").score(CHAIN).median_error)
 

@@ -144,7 +144,7 @@ def test_the_iteration_is_the_one_on_the_slides():
                 shift += eps[j] * basis(raw[-1]) @ terms
             phases[k] = np.multiply(raw, math.tau / (rate * lengths[k] + shift))
 
-    found = from_spikes(trains, method="iteration", harmonics=4, iterations=2, receivers="0")
+    found = from_spikes(trains, method="iteration", order=4, iterations=2, receivers="0")
     expected = np.outer(eps, [basis(phi) @ terms for phi in found.phases])
     assert_allclose(np.outer(found.weights[0, 1:], found.responses[0]), expected, atol=1e-9)
     assert found.frequencies[0] == pytest.approx(rate, rel=1e-9)
@@ -348,10 +348,10 @@ def test_whatever_is_missing_has_a_warning(units):
     ("options", "message"),
     [
         ({"method": "iterate"}, "Did you mean 'iteration'"),
-        ({"harmonics": 0}, "at least 1"),
-        ({"harmonics": 31}, "at most 30"),
+        ({"order": 0}, "at least 1"),
+        ({"order": 31}, "at most 30"),
         ({"iterations": 3}, "Only the iteration"),
-        ({"method": "iteration", "start": [1, 2, 3]}, "2 x 2 finite weights"),
+        ({"method": "iteration", "initial_weights": [1, 2, 3]}, "2 x 2 finite weights"),
         ({"receivers": "7"}, "Unknown unit"),
         ({"columns": "0"}, "2 to 300 spike trains"),
     ],

@@ -44,7 +44,7 @@ def assert_calibrated(found, record, samples=None):
 def test_a_chaotic_network_of_a_hundred_nodes(record, noise, bound):
     found = fitted(record.noisy(noise))
     score = found.score(record.weights)
-    assert score.unknown == 0 and (score.factors > 0).all()
+    assert score.unknown_weights == 0 and (score.factors > 0).all()
     assert score.median_error < score.max_error < bound
     np.testing.assert_allclose(found.time_constants, record.tau, rtol=bound / 4)
     assert_calibrated(found, record)

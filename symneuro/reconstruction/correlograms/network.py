@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -31,11 +32,11 @@ class CorrelogramReconstruction(Reconstruction):
 
     Attributes:
         delays: `delays[i, j]` is the mean lag of that excess. It means nothing where there is no link.
-        rates: Each unit's spikes in a unit of time.
+        mean_rates: Each unit's spikes in a unit of time.
         lags: The shortest and the longest lag that were searched.
-        edges: Of the bins of the correlograms.
+        bin_edges: Those of the correlograms.
         counts: `counts[i, j]` is the correlogram of the lags from the spikes of j to the next spike of i.
-        expected: Its mean under jitter.
+        expected_counts: Its mean under jitter.
         time_unit: "s", "samples", or "" for the unit of a model or of bare numbers.
 
     >>> sender, receiver = np.random.default_rng(0).uniform(0, 300, (2, 1500))
@@ -45,15 +46,18 @@ class CorrelogramReconstruction(Reconstruction):
     """
 
     delays: Reals
-    rates: Reals
+    mean_rates: Reals
     lags: Reals
-    edges: Reals
+    bin_edges: Reals
     counts: NDArray[np.int32]
-    expected: Reals
+    expected_counts: Reals
     time_unit: str
 
     def _node_columns(self) -> dict[str, Reals]:
-        return {"rate": self.rates}
+        return {"rate": self.mean_rates}
+
+    def _meaning(self) -> str:
+        return "A weight is the receiver's excess spikes for each spike of the sender."
 
     def plot(self) -> Figure:
         """The matrix, the graph, and the correlograms of the clearest pairs."""
@@ -73,6 +77,9 @@ def from_correlograms(
     *,
     lags: tuple[float, float] | None = None,
     jitter: float | None = None,
+    interval: tuple[float, float] | None = None,
+    columns: str | Sequence[str] | None = None,
+    event: str | None = None,
     threads: int | None = None,
     progress: bool = True,
 ) -> CorrelogramReconstruction:
@@ -87,6 +94,9 @@ def from_correlograms(
             default, 1 to 10 ms, needs times in seconds.
         jitter: How far a jitter interval reaches back from a spike of the receiver. Rates must change little
             in this time. From 1.5 to 5 times the longest lag, and by default 2.5 times.
+        interval: The (start, stop) of the time to use.
+        columns: The units to keep.
+        event: Which of a run's events to take, if it has several.
         threads: How many receivers to work on at once. By default, one on each core.
         progress: Whether long work shows a bar.
 
@@ -101,11 +111,14 @@ def from_correlograms(
     from symneuro.reconstruction.correlograms.links import IncomingLinks, incoming_links
     from symneuro.reconstruction.correlograms.search import lag_search
 
-    simulated, trains = is_run(trains), as_spike_trains(trains)
+    simulated, trains = (
+        is_run(trains),
+        as_spike_trains(trains, interval=interval, columns=columns, event=event),
+    )
     if not 2 <= len(trains) <= _MOST_UNITS:
         raise SymneuroError(
             f"Correlograms need from 2 to {_MOST_UNITS} spike trains, not {len(trains)}. "
-            + ("Give one for each unit." if len(trains) < 2 else "Choose some with --columns (select).")
+            + ("Give one for each unit." if len(trains) < 2 else "Choose some with --columns (columns=).")
         )
     times = [train - trains.start for train in trains]
     active = [train for train in times if len(train) >= FEWEST_SPIKES]
@@ -136,11 +149,11 @@ def from_correlograms(
         p_values=matrix([row.p_values for row in rows]),
         cautions=raised(cautions),
         delays=matrix([row.delays for row in rows]),
-        rates=trains.counts / (trains.stop - trains.start or np.nan),
+        mean_rates=trains.counts / (trains.stop - trains.start or np.nan),
         lags=bins.edges[[0, bins.searched]],
-        edges=bins.edges,
+        bin_edges=bins.edges,
         counts=np.array([row.counts for row in rows], dtype=np.int32),
-        expected=np.array([row.expected for row in rows]),
+        expected_counts=np.array([row.expected for row in rows]),
         time_unit=trains.time_unit,
     )
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from symneuro.declaration.values import Reals
 from symneuro.reconstruction.result import Reconstruction
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 GAIN_POINTS = 101
@@ -29,14 +31,20 @@ class RateReconstruction(Reconstruction):
         row_errors: The standard error of each row as a share of its length. NaN where the method has none.
         misfits: The rms of what the fit leaves of each node's derivative, as a share of that derivative's.
         time_constant_errors: Standard errors, where the method gives them.
-        window: The number of samples that the rates were smoothed over.
+        window: The number of samples that were smoothed over. None if each voltage chose its own.
         points: From the paper's method, the number of samples that each row was found from.
-        threshold: From the paper's method, the |dy/dt| that each row's samples exceed.
+        thresholds: From the paper's method, the |dy/dt| that each row's samples exceed.
         trial_time_constants: From the paper's method, the time constants that it scanned.
         singular_values: Over (node, trial), the least singular value over the root of the number of points.
 
-    >>> from symneuro.reconstruction import RateReconstruction, Reconstruction
-    >>> issubclass(RateReconstruction, Reconstruction)
+    >>> from scipy.integrate import odeint
+    >>> from symneuro.reconstruction import from_rates
+    >>> def senders(t):
+    ...     return np.array([np.sin(t) + np.sin(0.37 * t), np.sin(0.71 * t) + np.cos(2**0.5 * t)])
+    >>> time = np.arange(0, 100, 0.05)
+    >>> x = odeint(lambda x, t: (np.tanh([0.6, -0.8] @ senders(t)) - x) / 2, 0, time)
+    >>> found = from_rates(np.column_stack([x, *senders(time)]), dt=0.05, receivers="0")
+    >>> bool(abs(found.gain_outputs[0] - np.tanh(found.gain_inputs[0])).max() < 0.01)
     True
     """
 
@@ -48,7 +56,7 @@ class RateReconstruction(Reconstruction):
     time_constant_errors: Reals | None = None
     window: int | None = None
     points: NDArray[np.int64] | None = None
-    threshold: Reals | None = None
+    thresholds: Reals | None = None
     trial_time_constants: Reals | None = None
     singular_values: Reals | None = None
 
@@ -56,7 +64,12 @@ class RateReconstruction(Reconstruction):
         errors = {"row error": self.row_errors} if np.isfinite(self.row_errors).any() else {}
         return {"time constant": self.time_constants, **errors, "misfit": self.misfits}
 
-    def plot(self, ax: Any = None) -> Figure:
+    def _meaning(self) -> str:
+        if self.free_scale == "row":
+            return super()._meaning()
+        return "A weight is the voltage that the sender's swing adds to the receiver: each gain spans 0 to 1."
+
+    def plot(self, *, ax: Sequence[Axes] | None = None) -> Figure:
         """The matrix, the gain functions and the time constants. `ax` is three axes."""
         from symneuro.plot.gains import plot_rate_network
 

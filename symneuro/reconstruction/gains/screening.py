@@ -11,8 +11,6 @@ from symneuro.errors import SymneuroError
 from symneuro.signals.arguments import is_constant, quoted
 from symneuro.signals.containers import Signals
 
-MOST_NODES = 1000
-MOST_VALUES = 100_000_000
 _SAMPLES_FOR_AN_UNKNOWN = 5
 _UNKNOWNS_OF_A_NODE = 25
 _WORST_CONDITION = 1000.0  # Chaotic runs of the paper's network have 30 to 80, and collapsed ones thousands.
@@ -42,9 +40,8 @@ def named(signals: Signals, channels: Sequence[int] | NDArray[np.intp]) -> str:
 
 
 def screened(signals: Signals) -> Screening:
-    """Refuse a record of the wrong size, and find what in it is flat, doubled, periodic or collapsed."""
+    """Find what in a record is flat, doubled, periodic or collapsed."""
     samples, nodes = signals.values.shape
-    _check_size(samples, nodes)
     needed = _SAMPLES_FOR_AN_UNKNOWN * (nodes + _UNKNOWNS_OF_A_NODE)
     if samples < needed:
         return _nothing(
@@ -113,13 +110,14 @@ def screened(signals: Signals) -> Screening:
     return Screening(used, live[originals & ~copies], cautions)
 
 
-def _check_size(samples: int, nodes: int) -> None:
+def check_size(signals: Signals, most_nodes: int, most_values: int) -> None:
+    samples, nodes = signals.values.shape
     if nodes < 2:
         raise SymneuroError("A network needs at least 2 channels, and there is 1. Give one for each node.")
-    if nodes > MOST_NODES or samples * nodes > MOST_VALUES:
+    if nodes > most_nodes or samples * nodes > most_values:
         raise SymneuroError(
-            f"There are {nodes} channels of {samples} samples, and the limits are {MOST_NODES} channels and "
-            f"{MOST_VALUES:,} values. Put time along the first axis, or give a part of the record."
+            f"There are {nodes} channels of {samples} samples, and the limits are {most_nodes} channels and "
+            f"{most_values:,} values. Put time along the first axis, or give a part of the record."
         )
 
 

@@ -11,16 +11,18 @@ import numpy as np
 
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, unknown
+from symneuro.reconstruction.arguments import bounded_number
 from symneuro.reconstruction.cautions import raised
 from symneuro.reconstruction.pairs.direction import directionalities
 from symneuro.reconstruction.pairs.function import CouplingFunction
 from symneuro.reconstruction.pairs.local_means import kernel_fit
 from symneuro.reconstruction.phases.fourier import Complexes, fit_series, thinned, velocities_of
-from symneuro.reconstruction.phases.network import from_phases
+from symneuro.reconstruction.phases.network import network_of
 from symneuro.reconstruction.phases.preparation import Bands, Events, prepared
 from symneuro.signals.adapters import chosen
 from symneuro.signals.arguments import Seed, Source, quoted, whole_number
 from symneuro.signals.containers import Signals
+from symneuro.tables import aligned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,6 +45,11 @@ class CouplingFunctions:
         derivative_directionality: The same with c the root mean square of dQ / d(other phase).
         locking: The largest n:m locking index, from 0 to 1.
         cautions: The warnings that came with the result.
+
+    >>> time = np.arange(0, 500, 0.1)
+    >>> pair = coupling_functions({"time": time, "a": time, "b": 1.618 * time + 0.1 * np.sin(time)})
+    >>> [(one.sender, one.receiver) for one in pair if one.detected]
+    [('a', 'b')]
     """
 
     functions: tuple[CouplingFunction, CouplingFunction]
@@ -97,12 +104,11 @@ class CouplingFunctions:
             )
             verdict = "yes" if one.detected else "unknown" if math.isnan(one.p_value) else "no"
             rows.append((f"{one.sender} -> {one.receiver}", *numbers, verdict))
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         direction = (
             f"Directionality {self.directionality:.2f}, by derivatives {self.derivative_directionality:.2f} "
             f"(1 means {self.nodes[0]} -> {self.nodes[1]}). Locking index {self.locking:.2f}."
         )
-        table = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        table = aligned(rows[0], rows[1:])
         return "\n".join([f"Coupling functions by the {self.method} fit", *table, direction, *self.cautions])
 
 
@@ -112,7 +118,7 @@ def coupling_functions(
     method: Literal["fourier", "kernel"] = "fourier",
     order: int = 3,
     resolution: int | None = None,
-    surrogates: int = 999,
+    surrogates: int | None = None,
     events: Events = None,
     bands: Bands = None,
     seed: Seed = 0,
@@ -128,9 +134,12 @@ def coupling_functions(
             which assumes no order but smooths the function.
         order: The highest harmonic of each phase in the Fourier fit, and in the test of either method.
         resolution: For the kernel, whose width is 2 pi / (resolution - 1). By default 50.
-        surrogates: How many to draw for the p-values, which are those of `from_phases`.
+        surrogates: How many to draw for the p-values, which are those of `from_phases`. By default 999.
         events: The channels whose spikes or beats give the phase, as for `to_phases`.
         bands: The frequencies to keep of a channel, likewise.
+        seed: For the surrogates.
+        threads: How many nodes to fit at a time. By default one for each core.
+        progress: Whether to show a bar during long work.
         source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
 
     >>> time = np.arange(0, 500, 0.1)
@@ -142,10 +151,10 @@ def coupling_functions(
         raise unknown("method", method, _METHODS)
     if resolution is not None and method != "kernel":
         raise SymneuroError("resolution belongs to the kernel fit. Give method='kernel', or set the order.")
-    resolution = _RESOLUTION if resolution is None else whole_number("resolution", resolution, 8)
-    if resolution > _FINEST_RESOLUTION:
-        raise SymneuroError(f"resolution may be at most {_FINEST_RESOLUTION}, not {resolution:,}.")
-    whole_number("surrogates", surrogates, _FEWEST_SURROGATES)
+    resolution = _RESOLUTION if resolution is None else resolution
+    resolution = bounded_number("resolution", resolution, 8, _FINEST_RESOLUTION)
+    if surrogates is not None:
+        whole_number("surrogates", surrogates, _FEWEST_SURROGATES)
     found = prepared(data, events=events, bands=bands, **source)
     if len(found.nodes) != 2:
         raise SymneuroError(
@@ -153,17 +162,7 @@ def coupling_functions(
             f"{quoted(found.nodes)}. Choose two with columns=, or give a network to from_phases."
         )
     # The test and the screening are those of any network, so that the two analyses never disagree.
-    network = from_phases(
-        data,
-        order=order,
-        surrogates=surrogates,
-        events=events,
-        bands=bands,
-        seed=seed,
-        threads=threads,
-        progress=progress,
-        **source,
-    )
+    network = network_of(found, None, order, surrogates, seed, threads=threads, progress=progress)
     assert network.p_values is not None
     tables = halves = np.full((2, 2 * order + 1, 2 * order + 1), np.nan, np.complex128)
     cautions: list[str] = []
@@ -177,7 +176,7 @@ def coupling_functions(
             coefficients=_read_only(tables[node]),
             p_value=float(network.p_values[node, 1 - node]),
             detected=name in driven,
-            from_events=name in found.from_events,
+            once_a_cycle=name in found.from_events,
         )
         for node, name in enumerate(found.nodes)
     )

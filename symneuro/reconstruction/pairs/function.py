@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,12 +24,20 @@ _FLAT_RESPONSE = 0.1
 _POOR_SPLIT = 0.5
 
 
-class Similarity(NamedTuple):
+@dataclass(frozen=True)
+class Similarity:
     """Of two functions without their means.
 
     Attributes:
         correlation: From -1 to 1. It compares shapes, whatever their sizes.
         difference: |Q1 - Q2| / (|Q1| + |Q2|), from 0 for equal functions to 1.
+
+    >>> from symneuro.reconstruction import coupling_functions
+    >>> t = np.arange(0, 500, 0.1)
+    >>> weak, strong = ({"time": t, "a": t, "b": 1.618 * t + size * np.sin(t)} for size in (0.1, 0.3))
+    >>> alike = coupling_functions(weak)["b"].similarity(coupling_functions(strong)["b"])
+    >>> round(alike.correlation, 3), round(alike.difference, 3)
+    (1.0, 0.5)
     """
 
     correlation: float
@@ -49,6 +57,12 @@ class WinfreeSplit:
         frequency: The receiver's frequency with no forcing at all.
         residual: The share of the function's norm that the product misses, from 0 to 1.
         cautions: The warnings that came with the split.
+
+    >>> from symneuro.reconstruction import coupling_functions
+    >>> t = np.arange(0, 500, 0.1)
+    >>> split = coupling_functions({"time": t, "a": t, "b": 1.618 * t + 0.1 * np.sin(t)})["b"].split()
+    >>> round(split.frequency, 3), float(split.forcing.max().round(3)), round(split.residual, 3)
+    (1.618, 0.1, 0.0)
     """
 
     function: CouplingFunction
@@ -81,7 +95,7 @@ class CouplingFunction:
             exp(i (n own + m other)). The middle one is the frequency. NaN where the data cannot tell.
         p_value: Of the hypothesis that the sender has no effect, or NaN if it was not tested.
         detected: Whether the test rejects that.
-        from_events: Whether the receiver's phase is known only once a cycle.
+        once_a_cycle: Whether the receiver's phase comes from events, and so is known only once a cycle.
 
     >>> terms = np.array([[0, 0, 0], [0.05j, 2, -0.05j], [0, 0, 0]])
     >>> function = CouplingFunction(receiver="heart", sender="breath", coefficients=terms)
@@ -94,7 +108,7 @@ class CouplingFunction:
     coefficients: Complexes
     p_value: float = math.nan
     detected: bool = False
-    from_events: bool = False
+    once_a_cycle: bool = False
 
     @property
     def frequency(self) -> float:
@@ -168,7 +182,7 @@ class CouplingFunction:
         cautions = []
         if not self.detected and not math.isnan(self.p_value):
             cautions.append(f"The link {link} is not detected, so its split shows noise. Record for longer.")
-        if self.from_events:
+        if self.once_a_cycle:
             cautions.append(
                 f"The phase of {self.receiver!r} is known only once a cycle, so the shape of its response "
                 "curve is not resolved. Take the phase from a signal that follows the whole cycle."

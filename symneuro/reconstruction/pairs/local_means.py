@@ -20,13 +20,13 @@ def kernel_fit(phases: Reals, velocities: Reals, resolution: int) -> Complexes |
     """
     points, sharpness = resolution | 1, ((resolution - 1) / math.tau) ** 2
     grid = np.arange(points) * (math.tau / points)
-    centres = sharpness * np.array([np.cos(grid), np.sin(grid)]).T
+    centers = sharpness * np.array([np.cos(grid), np.sin(grid)]).T
     sums = np.zeros((3, points, points))
     for start in range(0, len(phases), _CHUNK):
         part = slice(start, start + _CHUNK)
         # The floor keeps the products clear of subnormal numbers, which are slow.
         first, second = (
-            np.exp(np.maximum(centres @ [np.cos(phase), np.sin(phase)] - sharpness, -200))
+            np.exp(np.maximum(centers @ [np.cos(phase), np.sin(phase)] - sharpness, -200))
             for phase in phases[part].T
         )
         for total, factor in zip(sums, (*velocities[part].T, 1), strict=True):

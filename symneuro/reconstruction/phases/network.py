@@ -10,19 +10,21 @@ import numpy as np
 
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, unknown
+from symneuro.reconstruction.arguments import bounded_number
 from symneuro.reconstruction.cautions import raised
 from symneuro.reconstruction.links import LEVEL, Selection, select
 from symneuro.reconstruction.phases.fits import NetworkFit
 from symneuro.reconstruction.phases.fourier import thinned
-from symneuro.reconstruction.phases.preparation import Bands, Events, prepared
+from symneuro.reconstruction.phases.preparation import Bands, Events, Prepared, prepared
 from symneuro.reconstruction.phases.screening import cycles_of, fewest_cycles
 from symneuro.reconstruction.result import Reconstruction
 from symneuro.reconstruction.summary import described
-from symneuro.signals.arguments import Seed, Source, generator, quoted, whole_number
+from symneuro.signals.arguments import Seed, Source, generator, quoted
 from symneuro.signals.containers import Signals
 
 _METHODS = ("additive", "triplet", "pairwise")
 _MOST_ORDER, _MOST_NODES, _MOST_SURROGATES = 20, 200, 1_000_000
+_USUAL_SURROGATES, _SURROGATES_A_TEST = 1000, 50
 _MOST_TERMS, _MOST_TRIPLETS, _MOST_HARMONICS = 4000, 10_000, 100_000_000
 
 
@@ -35,6 +37,11 @@ class PhaseReconstruction(Reconstruction):
         locking: The largest n:m locking index of each pair, from 0 to 1.
         order: The highest harmonic of each phase in the series.
         surrogates: Their number. No p-value is below 1 / (surrogates + 1).
+
+    >>> time = np.arange(0, 500, 0.1)
+    >>> found = from_phases({"time": time, "a": time, "b": 1.618 * time + 0.1 * np.sin(time)})
+    >>> found.frequencies.round(3), [(link.sender, link.receiver) for link in found.links()]
+    (array([1.   , 1.618]), [('a', 'b')])
     """
 
     frequencies: Reals
@@ -54,8 +61,11 @@ class PhaseReconstruction(Reconstruction):
     def _node_columns(self) -> dict[str, Reals]:
         return {"frequency": self.frequencies}
 
-    def _selection(self, level: float, threshold: float | None, correction: str | None) -> Selection:
-        selection = super()._selection(level, threshold, correction)
+    def _meaning(self) -> str:
+        return "A weight is the sender's rms effect on the receiver's frequency. It has no sign."
+
+    def _selection(self, level: float, min_weight: float | None, correction: str | None) -> Selection:
+        selection = super()._selection(level, min_weight, correction)
         raised(self._shortage(level, correction))
         return selection
 
@@ -81,7 +91,7 @@ def from_phases(
     *,
     method: Literal["pairwise", "triplet", "additive"] | None = None,
     order: int = 3,
-    surrogates: int = 99,
+    surrogates: int | None = None,
     events: Events = None,
     bands: Bands = None,
     seed: Seed = 0,
@@ -100,9 +110,13 @@ def from_phases(
             the least weight over all third nodes. "additive" fits all of a node's inputs at once. By default
             the first of additive, triplet and pairwise for which the record is long enough.
         order: The highest harmonic of each phase.
-        surrogates: How many to draw for the p-values, or 0 for no test. Thousands cost little more.
+        surrogates: How many to draw for the p-values, or 0 for no test. By default 50 for each possible
+            link and at least 999, so that a lone link survives the correction for their number.
         events: The channels whose spikes or beats give the phase, as for `to_phases`.
         bands: The frequencies to keep of a channel, likewise.
+        seed: For the surrogates.
+        threads: How many fits to make at a time. By default one for each core.
+        progress: Whether to show a bar during long work.
         source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
 
     >>> time = np.arange(0, 500, 0.1)
@@ -113,10 +127,25 @@ def from_phases(
     """
     if method is not None and method not in _METHODS:
         raise unknown("method", method, _METHODS)
-    order = _bounded("order", order, 1, _MOST_ORDER)
-    surrogates, random = _bounded("surrogates", surrogates, 0, _MOST_SURROGATES), generator(seed)
     found = prepared(data, events=events, bands=bands, **source)
-    nodes, cautions = found.nodes, list(found.cautions)
+    return network_of(found, method, order, surrogates, seed, threads=threads, progress=progress)
+
+
+def network_of(
+    found: Prepared,
+    method: str | None,
+    order: int,
+    surrogates: int | None,
+    seed: Seed,
+    *,
+    threads: int | None,
+    progress: bool,
+) -> PhaseReconstruction:
+    """`from_phases`, for phases that are prepared already."""
+    nodes, cautions, random = found.nodes, list(found.cautions), generator(seed)
+    order = bounded_number("order", order, 1, _MOST_ORDER)
+    surrogates = _enough_surrogates(len(nodes)) if surrogates is None else surrogates
+    surrogates = bounded_number("surrogates", surrogates, 0, _MOST_SURROGATES)
     if not 2 <= len(nodes) <= _MOST_NODES:
         raise SymneuroError(
             f"A network of phases takes 2 to {_MOST_NODES} nodes, and the data hold {len(nodes)}. "
@@ -170,10 +199,8 @@ def from_phases(
     )
 
 
-def _bounded(name: str, value: object, least: int, most: int) -> int:
-    if (number := whole_number(name, value, least)) > most:
-        raise SymneuroError(f"{name} may be at most {most:,}, not {number:,}.")
-    return number
+def _enough_surrogates(nodes: int) -> int:
+    return min(max(_SURROGATES_A_TEST * nodes * (nodes - 1), _USUAL_SURROGATES), _MOST_SURROGATES) - 1
 
 
 def _usable(phases: Signals, order: int, cautions: list[str]) -> list[str]:

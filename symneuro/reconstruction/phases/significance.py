@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symneuro.declaration.values import Reals
 from symneuro.reconstruction.phases.additive import AdditiveModel
@@ -23,6 +24,7 @@ _HALF_LAGS_IN_CYCLES = np.arange(2, 9) / 8
 _FADED = 0.1
 _ROUNDING = 1e-9
 _SURROGATES_AT_ONCE = 2048
+_ENOUGH_REACHED = 100
 _CHUNK = 512
 
 
@@ -35,12 +37,12 @@ class Draws:
         probes: Rows of white noise, as long as the record.
     """
 
-    signs: Reals
+    signs: NDArray[np.int8]
     probes: Reals
 
 
 def draw(surrogates: int, samples: int, generator: np.random.Generator) -> Draws:
-    signs = 2.0 * generator.integers(0, 2, (surrogates, _MOST_BLOCKS), dtype=np.int8) - 1
+    signs = 2 * generator.integers(0, 2, (surrogates, _MOST_BLOCKS), dtype=np.int8) - 1
     return Draws(signs, generator.standard_normal((_PROBES, samples)))
 
 
@@ -115,7 +117,7 @@ def _waves(coefficients: Reals) -> Complexes:
     return np.asarray(waves.reshape(*halves.shape[:-2], -1))
 
 
-def p_value(shares: Complexes, order: int, signs: Reals) -> float:
+def p_value(shares: Complexes, order: int, signs: NDArray[np.int8]) -> float:
     """The fraction of the surrogates, the data among them, in which the blocks agree at least as well."""
     sender, own = np.mgrid[1 : order + 1, -order : order + 1].reshape(2, -1)
     # A coupling lives in a few terms, mostly low ones, which a plain sum of squares would drown.
@@ -123,12 +125,15 @@ def p_value(shares: Complexes, order: int, signs: Reals) -> float:
     spread = np.linalg.norm(shares, axis=0)
     scaled = np.ascontiguousarray(shares / np.where(spread > 0, spread, 1)).view(np.float64)
 
-    def evidence(flips: Reals) -> Reals:
+    def evidence(flips: NDArray[np.int8]) -> Reals:
         squares = (flips[:, : len(scaled)] @ scaled) ** 2
         return np.asarray(np.exp(squares[:, 0::2] + squares[:, 1::2]) @ priors)
 
     # The slack counts a surrogate that is the data but for rounding.
-    observed = evidence(np.ones((1, _MOST_BLOCKS)))[0] * (1 - 1e-9)
-    starts = range(0, len(signs), _SURROGATES_AT_ONCE)
-    reached = sum(int((evidence(signs[k : k + _SURROGATES_AT_ONCE]) >= observed).sum()) for k in starts)
-    return (1 + reached) / (1 + len(signs))
+    observed = evidence(np.ones((1, _MOST_BLOCKS), np.int8))[0] * (1 - 1e-9)
+    reached = drawn = 0
+    # Besag and Clifford's rule: once many have reached it, more would only refine a p-value that is large.
+    while drawn < len(signs) and reached < _ENOUGH_REACHED:
+        flips = signs[drawn : drawn + _SURROGATES_AT_ONCE]
+        reached, drawn = reached + int((evidence(flips) >= observed).sum()), drawn + len(flips)
+    return (1 + reached) / (1 + drawn)

@@ -9,19 +9,21 @@ import numpy as np
 
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, unknown
+from symneuro.reconstruction.arguments import bounded_number
 from symneuro.reconstruction.cautions import raised
 from symneuro.reconstruction.gains.result import GAIN_POINTS, RateReconstruction
-from symneuro.reconstruction.gains.screening import Screening, named, screened
-from symneuro.reconstruction.gains.smoothing import common_window
+from symneuro.reconstruction.gains.screening import Screening, check_size, named, screened
 from symneuro.reconstruction.rates.row import Failure, Row
+from symneuro.reconstruction.rates.smoothing import common_window
 from symneuro.reconstruction.rows import in_parallel
 from symneuro.signals.adapters import chosen
-from symneuro.signals.arguments import Source, finite_number, whole_number
+from symneuro.signals.arguments import Source, finite_number
 from symneuro.signals.containers import Signals, as_signals
 from symneuro.signals.derivatives import smooth
 
 _METHODS = {"single_index": "rates, single index", "pikovsky": "rates, Pikovsky"}
 _TRIALS, _MOST_TRIALS = 21, 10_000
+_MOST_NODES, _MOST_VALUES = 1000, 100_000_000
 _TITLE = "Fitting rows"
 _FAILURES: dict[Failure, str] = {
     "points": "Too few samples of {} pass the threshold, so their rows are NaN. "
@@ -96,6 +98,7 @@ def from_rates(
         raise unknown("method", method, _METHODS)
     _check_scan(method, time_constant_range, trials, threshold)
     signals = as_signals(data, allow=["sweeps"], **source)
+    check_size(signals, _MOST_NODES, _MOST_VALUES)
     wanted = range(len(signals.names)) if receivers is None else chosen(signals.names, _names(receivers))
     screening = screened(signals)
     places = [place for place, node in enumerate(screening.used) if node in wanted]
@@ -111,7 +114,7 @@ def from_rates(
             scan = scan_of(used, smoothed, window, time_constant_range, trials or _TRIALS, threshold)
             thresholds = _blank(len(signals.names))
             thresholds[screening.used] = scan.thresholds
-            search |= {"threshold": thresholds, "trial_time_constants": scan.trials}
+            search |= {"thresholds": thresholds, "trial_time_constants": scan.trials}
             rows = in_parallel(scan.row, places, _TITLE, threads=threads, progress=progress)
         else:
             rows = _by_single_index(used, smoothed, places, threads, progress)
@@ -148,8 +151,8 @@ def _check_scan(method: str, limits: Any, trials: int | None, threshold: float |
     for name, value in {"time_constant_range": limits, "trials": trials, "threshold": threshold}.items():
         if value is not None and method != "pikovsky":
             raise SymneuroError(f"Only the method 'pikovsky' takes {name}. Choose it, or leave {name} out.")
-    if trials is not None and whole_number("trials", trials, 3) > _MOST_TRIALS:
-        raise SymneuroError(f"trials is {trials}, and the limit is {_MOST_TRIALS}. Give fewer.")
+    if trials is not None:
+        bounded_number("trials", trials, 3, _MOST_TRIALS)
     if threshold is not None:
         finite_number("threshold", threshold, 0)
     if limits is not None:

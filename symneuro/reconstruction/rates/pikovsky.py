@@ -9,9 +9,9 @@ from scipy.optimize import minimize_scalar
 
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError
-from symneuro.reconstruction.gains.smoothing import SHORTEST_WINDOW
 from symneuro.reconstruction.gains.splines import knots_along, spline_basis
 from symneuro.reconstruction.rates.row import WORST_MISFIT, Failure, Row, rough_leaks, sampled_gain
+from symneuro.reconstruction.rates.smoothing import SHORTEST_WINDOW
 from symneuro.signals.containers import Signals
 from symneuro.signals.derivatives import differentiate
 

@@ -85,7 +85,7 @@ def prepared(signals: Signals, smoothed: Reals) -> Record | None:
     starts = _starts(edges, len(places), reach // 2)
     if len(starts) < _WINDOWS_FOR_AN_UNKNOWN * unknowns:
         return None
-    centred = levels - levels.mean(axis=0)
+    centered = levels - levels.mean(axis=0)
     # A quantile, because the rare steep edges of a clean rate would pass for noise in a mean.
     roughness = np.abs(_SIXTH @ (signals.values[stencils] - means) / scales)
     return Record(
@@ -97,7 +97,7 @@ def prepared(signals: Signals, smoothed: Reals) -> Record | None:
         noises=(np.quantile(roughness, 0.75, axis=0) / _QUARTILE) ** 2,
         sparse=levels.astype(np.float32, order="C"),
         sparse_slopes=np.ascontiguousarray(slopes.T),
-        regressions=np.linalg.lstsq(centred.T @ centred, centred.T @ slopes)[0].T,
+        regressions=np.linalg.lstsq(centered.T @ centered, centered.T @ slopes)[0].T,
         leaks=rough_leaks(levels, slopes),
         starts=starts,
         window=bump / bump.sum(),

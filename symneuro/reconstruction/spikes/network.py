@@ -10,6 +10,7 @@ import numpy as np
 
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, unknown
+from symneuro.reconstruction.arguments import bounded_number
 from symneuro.reconstruction.cautions import raised
 from symneuro.reconstruction.result import Reconstruction
 from symneuro.reconstruction.rows import in_parallel
@@ -22,15 +23,14 @@ from symneuro.reconstruction.spikes.intervals import (
 )
 from symneuro.reconstruction.spikes.rows import PHASES, Cause, Row, worded
 from symneuro.signals.adapters import chosen, reals
-from symneuro.signals.arguments import whole_number
 from symneuro.signals.containers import SpikeTrains, as_spike_trains
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _METHODS = {"prediction_error": "spikes, prediction error", "iteration": "spikes, iteration"}
-_PUBLISHED_HARMONICS = _PUBLISHED_ITERATIONS = 10
-_MOST_HARMONICS, _MOST_ITERATIONS = 30, 1000
+_PUBLISHED_ORDER = _PUBLISHED_ITERATIONS = 10
+_MOST_ORDER, _MOST_ITERATIONS = 30, 1000
 _MOST_UNITS, _MOST_SPIKES, _LARGEST_TABLE = 300, 1_000_000, 10_000_000
 
 
@@ -43,6 +43,15 @@ class PulseReconstruction(Reconstruction):
         phases: Where the curves are given, in radians after the unit's spike.
         responses: Over (unit, phase). Each has a root mean square of 1, and its last lobe is an advance.
         misfits: The error of each unit's predicted intervals over their scatter: 0 is exact, and 1 useless.
+
+    >>> import symneuro as sn
+    >>> from symneuro.models import phase_oscillator
+    >>> kick = sn.Pulse("spike", to="phi", amount=sn.receiver("Z"))
+    >>> weights = [[0, 0.02, 0.01], [-0.03, 0, 0.02], [0.01, -0.02, 0]]
+    >>> trio = sn.Network(phase_oscillator, weights, kick, parameters={"omega": [1, 1.23, 1.61]})
+    >>> found = from_spikes(sn.simulate(trio, 600, record=[]))
+    >>> found.responses.shape, bool(found.misfits.max() < 0.01)
+    ((3, 128), True)
     """
 
     frequencies: Reals
@@ -52,6 +61,9 @@ class PulseReconstruction(Reconstruction):
 
     def _node_columns(self) -> dict[str, Reals]:
         return {"frequency": self.frequencies, "misfit": self.misfits}
+
+    def _meaning(self) -> str:
+        return "A weight is the rms shift of the receiver's phase by one spike of the sender, in radians."
 
     def plot(self) -> Figure:
         """The weights, the graph, the response curves and the misfits."""
@@ -64,9 +76,9 @@ def from_spikes(
     trains: Any,
     *,
     method: Literal["prediction_error", "iteration"] = "prediction_error",
-    harmonics: int | None = None,
+    order: int | None = None,
     iterations: int | None = None,
-    start: Any = None,
+    initial_weights: Any = None,
     receivers: str | Sequence[str] | None = None,
     interval: tuple[float, float] | None = None,
     columns: str | Sequence[str] | None = None,
@@ -80,14 +92,19 @@ def from_spikes(
     the sum is over the pulses that arrive. For irregular trains use `from_correlograms`.
 
     Args:
-        trains: Two or more, as `symneuro.signals.as_spike_trains` takes them with `interval`, `columns`
-            and `event`.
+        trains: Two or more, as `symneuro.signals.as_spike_trains` takes them.
         method: "iteration" is the published one. The default goes on to minimise the errors of the
             predicted spike times, and gives standard errors and p-values.
-        harmonics: Of each response curve. By default the data choose up to 13, and the iteration takes 10.
+        order: The highest harmonic of each response curve. By default the data choose up to 13, and the
+            iteration takes 10.
         iterations: The rounds of the iteration, by default 10.
-        start: The iteration's first weights, as a matrix or one for each sender. By default all are 1.
+        initial_weights: Where the iteration starts: a matrix, or one for each sender. By default all are 1.
         receivers: The names of the units whose inputs are wanted. The other rows are NaN.
+        interval: The (start, stop) of the time to use.
+        columns: The units to keep.
+        event: Which of a run's events to take, if it has several.
+        threads: How many receivers to fit at a time. By default one for each core.
+        progress: Whether to show a bar during long work.
 
     >>> import symneuro as sn
     >>> from symneuro.models import phase_oscillator
@@ -105,13 +122,18 @@ def from_spikes(
     units = as_spike_trains(trains, interval=interval, columns=columns, event=event)
     _check_size(units)
     count, published = len(units), method == "iteration"
-    if not published and (iterations is not None or start is not None):
-        raise SymneuroError('Only the iteration takes iterations and a start. Add method="iteration".')
-    if published and harmonics is None:
-        harmonics = _PUBLISHED_HARMONICS
-    terms = None if harmonics is None else _at_most("harmonics", harmonics, _MOST_HARMONICS)
+    if not published and (iterations is not None or initial_weights is not None):
+        raise SymneuroError(
+            'Only the iteration takes iterations and initial_weights. Add method="iteration".'
+        )
+    if published and order is None:
+        order = _PUBLISHED_ORDER
+    terms = None if order is None else bounded_number("order", order, 1, _MOST_ORDER)
     rounds = _PUBLISHED_ITERATIONS if iterations is None else iterations
-    rounds, starts = _at_most("iterations", rounds, _MOST_ITERATIONS), _starts(start, count)
+    rounds, starts = (
+        bounded_number("iterations", rounds, 1, _MOST_ITERATIONS),
+        _starts(initial_weights, count),
+    )
     wanted = range(count) if receivers is None else chosen(units.names, receivers, "unit")
 
     pulses, twins, places = Pulses.of(units), first_twins(units), np.arange(count)
@@ -159,16 +181,12 @@ def from_spikes(
     )
 
 
-def _at_most(name: str, value: object, most: int) -> int:
-    if (number := whole_number(name, value, 1)) > most:
-        raise SymneuroError(f"{name} must be at most {most}, not {number}.")
-    return number
-
-
 def _starts(start: Any, count: int) -> Reals:
-    given = np.ones(count) if start is None else reals(start, "The start")
+    given = np.ones(count) if start is None else reals(start, "initial_weights")
     if given.shape not in ((count,), (count, count)) or not np.isfinite(given).all() or not given.any():
-        raise SymneuroError(f"The start must be {count} or {count} x {count} finite weights, not all 0.")
+        raise SymneuroError(
+            f"initial_weights must be {count} or {count} x {count} finite weights, not all 0."
+        )
     return np.broadcast_to(given, (count, count))
 
 

@@ -29,7 +29,7 @@ class Cause(Enum):
     )
     FEW = (
         "There are too few intervals of {}, so their inputs are NaN. Each needs the number of units plus "
-        "twice the harmonics (at least 3 unless given) plus 8. Record for longer, or use fewer of either."
+        "twice the order (at least 3 unless given) plus 8. Record for longer, or lower either."
     )
     GAPS = (
         "Some intervals of {} are far from the usual length, and were left out. "

@@ -121,7 +121,7 @@ def _replicates(
     descents -= descents.mean(axis=0)
     steps = moments.solved(moments.curvature(across, rows), descents.T, rows, _DAMPING).T
     spline_weights = np.array(
-        [moments.normalised(gains.weights + step.reshape(gains.weights.shape)) for step in steps]
+        [moments.normalized(gains.weights + step.reshape(gains.weights.shape)) for step in steps]
     )
     for block, moved in enumerate(map(moments.rows, spline_weights)):
         weights[block] += moved.weights - rows.weights

@@ -77,7 +77,7 @@ class Moments:
         places = np.arange(self.size).reshape(self.nodes, count)
         return np.asarray(self.covariance[places[:, :, None], places[:, None, :]] + 1e-6 * np.eye(count))
 
-    def normalised(self, gains: Reals) -> Reals:
+    def normalized(self, gains: Reals) -> Reals:
         """Spline weights over (node, spline), scaled so that each gain has unit variance or stays zero."""
         gains = gains - gains.mean(axis=1, keepdims=True)
         variances = np.einsum("ka,kab,kb->k", gains, self.own, gains)
@@ -135,7 +135,7 @@ class Moments:
 
 def improved(moments: Moments, gains: Reals) -> Reals:
     """Levenberg and Marquardt's iteration on the spline weights."""
-    gains, damping = moments.normalised(gains), 1e-5
+    gains, damping = moments.normalized(gains), 1e-5
     rows = moments.rows(gains)
     for _ in range(_ITERATIONS):
         across, trust = moments.across(gains), rows.trust
@@ -143,7 +143,7 @@ def improved(moments: Moments, gains: Reals) -> Reals:
         gain = 0.0
         while gain <= 0 and damping < 1:
             step = moments.solved(normal, right, rows, damping)
-            trial = moments.normalised(gains + step.reshape(gains.shape))
+            trial = moments.normalized(gains + step.reshape(gains.shape))
             fitted = moments.rows(trial)
             gain = 1 - float(trust @ fitted.residuals) / float(trust @ rows.residuals)
             if gain > 0:

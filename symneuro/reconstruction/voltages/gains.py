@@ -106,7 +106,7 @@ def _knots(grid: Reals, lengths: Reals, count: int) -> Reals:
     return np.array([clamped(np.interp(shares, *one)) for one in zip(lengths, grid, strict=True)])
 
 
-def _centres(knots: Reals) -> Reals:
+def _centers(knots: Reals) -> Reals:
     """Greville's points. A function's values there are the weights of a spline that is close to it."""
     return np.asarray((knots[:, 1:-3] + knots[:, 2:-2] + knots[:, 3:-1]) / 3)
 
@@ -114,7 +114,7 @@ def _centres(knots: Reals) -> Reals:
 def _first(record: Record, count: int) -> Gains:
     grid = _grid(record)
     knots = _knots(grid, np.broadcast_to(np.linspace(0, 1, grid.shape[1]), grid.shape), count)
-    return Gains(knots, np.tanh(2 * _centres(knots)))
+    return Gains(knots, np.tanh(2 * _centers(knots)))
 
 
 def _refined(record: Record, gains: Gains, count: int) -> Gains:
@@ -123,8 +123,8 @@ def _refined(record: Record, gains: Gains, count: int) -> Gains:
 
     grid = _grid(record)
     lengths = (grid - grid[:, :1]) / np.ptp(grid, axis=1, keepdims=True)
-    centred = record.quantiles - record.quantiles.mean(axis=1, keepdims=True)
-    signs = np.sign((gains.at(record.quantiles) * centred).sum(axis=1))
+    centered = record.quantiles - record.quantiles.mean(axis=1, keepdims=True)
+    signs = np.sign((gains.at(record.quantiles) * centered).sum(axis=1))
     for node, values in enumerate(signs[:, None] * gains.at(grid)):
         # The rising function that is nearest to the gain has no wiggles to attract knots.
         below = np.searchsorted(record.quantiles[node], grid[node])
@@ -133,4 +133,4 @@ def _refined(record: Record, gains: Gains, count: int) -> Gains:
         if bends[-1] > 0:
             lengths[node, 1:] = _EVEN_SHARE * lengths[node, 1:] + (1 - _EVEN_SHARE) * bends / bends[-1]
     knots = _knots(grid, lengths, count)
-    return Gains(knots, gains.at(_centres(knots)))
+    return Gains(knots, gains.at(_centers(knots)))

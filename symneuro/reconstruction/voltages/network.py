@@ -7,24 +7,22 @@ from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 from symneuro.declaration.values import Reals
-from symneuro.errors import SymneuroError
 from symneuro.reconstruction.cautions import raised
 from symneuro.reconstruction.gains.result import GAIN_POINTS, RateReconstruction
-from symneuro.reconstruction.gains.screening import Screening, named, screened
+from symneuro.reconstruction.gains.screening import Screening, check_size, named, screened
 from symneuro.reconstruction.voltages.errors import Estimate, estimated
 from symneuro.reconstruction.voltages.fit import improved
 from symneuro.reconstruction.voltages.gains import SPLINES, fitted_gains
 from symneuro.reconstruction.voltages.record import Record
 from symneuro.reconstruction.voltages.verdict import Verdict, enough_windows, judged, silent_senders
-from symneuro.signals.arguments import Source, is_constant, standardized, whole_number
+from symneuro.signals.arguments import Source, is_constant, standardized
 from symneuro.signals.containers import Signals, as_signals
+from symneuro.signals.threads import serial_blas, thread_count
 from symneuro.simulation.progress import progress_bar
 
-MOST_NODES = 300
-MOST_VALUES = 50_000_000
+_MOST_NODES, _MOST_VALUES = 300, 50_000_000
 
 
 def from_voltages(
@@ -60,16 +58,15 @@ def from_voltages(
     >>> found.weights[0].round(1), found.time_constants.round(2)
     (array([nan,  2., -3.]), array([ 2., nan, nan]))
     """
-    if threads is not None:
-        whole_number("threads", threads, 1)
+    threads = thread_count(threads)
     signals = as_signals(data, allow=["sweeps"], **source)
-    _check_size(signals)
+    check_size(signals, _MOST_NODES, _MOST_VALUES)
     screening = screened(replace(signals, values=_squashed(signals.values)))
     if not len(screening.used):
         return _unknown(signals, screening.cautions)
     used = signals.select([signals.names[node] for node in screening.used])
     values = np.array([standardized(channel) for channel in used.values.T]).T
-    with threadpool_limits(1), progress_bar("Fitting gains", len(SPLINES) + 1, shown=progress) as report:
+    with serial_blas(), progress_bar("Fitting gains", len(SPLINES) + 1, shown=progress) as report:
         record = Record.of(replace(used, values=values), window)
         if record.windows < (needed := enough_windows(record.nodes)):
             return _unknown(signals, [*screening.cautions, _too_short(record, needed)])
@@ -80,16 +77,7 @@ def from_voltages(
             gains = replace(gains, weights=improved(moments, np.where(silent[:, None], 0, gains.weights)))
             estimate = estimated(record, gains, moments, threads)
     verdict = judged(estimate, silent, lambda nodes: named(used, np.flatnonzero(nodes)))
-    return _assembled(signals, screening, record, estimate, verdict)
-
-
-def _check_size(signals: Signals) -> None:
-    samples, nodes = signals.values.shape
-    if nodes > MOST_NODES or samples * nodes > MOST_VALUES:
-        raise SymneuroError(
-            f"There are {nodes} channels of {samples} samples, and the limits are {MOST_NODES} channels and "
-            f"{MOST_VALUES:,} values. Put time along the first axis, or give a part of the record."
-        )
+    return replace(_assembled(signals, screening, record, estimate, verdict), window=window)
 
 
 def _squashed(values: Reals) -> Reals:
