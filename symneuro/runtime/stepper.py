@@ -9,7 +9,7 @@ from symneuro.runtime.job import LANES, Job
 from symneuro.runtime.maths import minimum, select
 from symneuro.runtime.memory import Buffer
 from symneuro.runtime.random import EVERY_NODE, consecutive_normals, normal
-from symneuro.runtime.values import REAL, Value, as_value, unfused
+from symneuro.runtime.values import REAL, Value, as_value, plus_rounded_product
 
 STEPS_DRAWN = 2
 
@@ -134,7 +134,7 @@ class Timeline:
 
     def time_of(self, n: Value) -> Any:
         # Rounded twice, as NumPy does it, so that edges put on the grid lie exactly on it.
-        return self.job.clock.origin + unfused(n.to_real(), self.job.clock.dt)
+        return plus_rounded_product(self.job.clock.origin, n.to_real(), self.job.clock.dt)
 
     def move_to(self, time: Value) -> None:
         if self.model.stimuli:

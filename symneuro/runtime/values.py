@@ -128,9 +128,10 @@ def alike(*numbers: Any, width: int = 1) -> list[Value]:
     return [as_value(number, element, width) for number in numbers]
 
 
-def unfused(left: Value, right: Value) -> Value:
-    """A product that is rounded before anything is added to it."""
-    return Value(builder().fmul(*(value.ir for value in alike(left, right))))
+def plus_rounded_product(term: Value, left: Value, right: Value) -> Value:
+    """term + left * right, never fused. For ARM, LLVM would fuse them if the sum alone allowed it."""
+    first, *factors = (value.ir for value in alike(term, left, right))
+    return Value(builder().fadd(first, builder().fmul(*factors)))
 
 
 def type_suffix(kind: Any) -> str:

@@ -85,5 +85,9 @@ def _tools() -> tuple[object, ...]:
     import numba
     import numpy
 
+    from symneuro.runtime.job import LANES
+
     versions = (numba.__version__, llvmlite.__version__, numpy.__version__)
-    return sys.implementation.cache_tag, getattr(sys, "abiflags", ""), *versions, numba.config.BOUNDSCHECK
+    # The width of a tile follows this processor even where NUMBA_CPU_NAME names another.
+    settings = (numba.config.BOUNDSCHECK, LANES)
+    return sys.implementation.cache_tag, getattr(sys, "abiflags", ""), *versions, *settings
