@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from symneuro.declaration.values import Reals
+from symneuro.errors import SymneuroError
 from symneuro.observability import data_scores
 from symneuro.observability.svdo_report import ChannelScores, SvdoReport
 from symneuro.signals.arguments import Source, generator, is_constant, standardized, whole_number
@@ -19,6 +20,7 @@ _FEWEST_WINDOWS = 3
 _LEAST_CHOSEN_DIMENSION = 3
 _CHANNELS_CONSULTED = 16
 _UNFOLDED = 0.05
+_MOST_CHANNELS = 1000
 
 
 def svdo(
@@ -52,6 +54,11 @@ def svdo(
     ('wave', 1.0)
     """
     signals = as_signals(data, **source)
+    if len(signals.names) > _MOST_CHANNELS:
+        raise SymneuroError(
+            f"Each channel is rated against all others, which takes at most {_MOST_CHANNELS} channels, "
+            f"not {len(signals.names):,}. Choose some with --columns (columns=)."
+        )
     lag = None if lag is None else whole_number("The lag", lag, 1)
     seed = whole_number("The seed", seed, 0)
     raw = {

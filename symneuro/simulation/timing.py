@@ -13,7 +13,7 @@ from symneuro.errors import SymneuroError
 
 _DEFAULT_STEP = 0.01
 _DEFAULT_STEPS = 10_000
-_MOST_STEPS = 10**14
+_MOST_STEPS = 10**12
 
 
 @dataclass(frozen=True)
