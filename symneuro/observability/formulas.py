@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import sympy
 from sympy import Dummy, Expr, ImmutableMatrix, Symbol
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from symneuro.declaration.expressions import t
 from symneuro.observability.algebra import gradient, size
@@ -128,13 +129,23 @@ def _derivatives(whole: System, counts: Mapping[int, int], largest: int) -> Deri
     for output, count in counts.items():
         formula = with_typed_exponents(system.outputs[output])
         for order in range(count):
-            if size(formula) > largest:
+            if formula is None or size(formula) > largest:
                 break
             slopes = gradient(formula, list(field))
             formulas.append((order, formula))
             rows.append(slopes[: len(system.equations)])
             if order + 1 < count and whole.discrete:
-                formula = formula.xreplace(field)
+                formula = _next_iterate(formula, field, largest)
             elif order + 1 < count:
                 formula = sympy.Add(*map(sympy.Mul, slopes, field.values()))
     return Derivatives(formulas, ImmutableMatrix(rows) if len(rows) == sum(counts.values()) else None)
+
+
+def _next_iterate(formula: Any, field: Mapping[Symbol, Expr], largest: int) -> Any:
+    """None if it would be too large, or have cases within a condition, which SymPy would multiply out."""
+    tested = {one for case in formula.atoms(ExprCondPair) for one in case.cond.free_symbols}
+    if any(side.has(sympy.Piecewise) for state, side in field.items() if state in tested):
+        return None
+    if sum(formula.count(state) * size(side) for state, side in field.items()) > 2 * largest:
+        return None
+    return formula.xreplace(field)

@@ -65,10 +65,11 @@ def _exponent(exponent: Any) -> str:
     """As papers write a rate: -(V + 60)/18, which SymPy holds as -V/18 - 10/3."""
     constant, rest = exponent.as_coeff_Add()
     slope, variable = rest.as_coeff_Mul()
-    if not (constant and constant.is_Rational and slope.is_Rational and variable.is_Symbol and slope != 1):
+    is_linear = constant.is_Rational and slope.is_Rational and variable.is_Symbol
+    if not (is_linear and constant and abs(slope) != 1):
         return _typeset(exponent)
     sign = _token("mo", _MINUS) * bool(slope < 0)
-    return _row(sign, _scaled(abs(slope), variable + constant / slope, fenced=True))
+    return _row(sign, _scaled(abs(slope), variable + constant / slope))
 
 
 def _is_negative(term: Any) -> bool:
@@ -91,7 +92,7 @@ def _product(product: Any) -> str:
     return _scaled(*product.as_coeff_Mul(rational=True))
 
 
-def _scaled(coefficient: Any, rest: Any, *, fenced: bool = False) -> str:
+def _scaled(coefficient: Any, rest: Any) -> str:
     if decimal := _short_decimal(coefficient):
         above, below = [_token("mn", decimal)], []
     else:
@@ -99,8 +100,6 @@ def _scaled(coefficient: Any, rest: Any, *, fenced: bool = False) -> str:
     factors = [] if rest == 1 else rest.as_ordered_factors()
     divisors = [1 / factor for factor in factors if factor.is_Pow and factor.exp.is_negative]
     factors = [factor for factor in factors if not (factor.is_Pow and factor.exp.is_negative)]
-    if fenced and coefficient == 1:
-        return _factor(rest)
     for side, parts in ((above, factors), (below, divisors)):
         side.extend(map(_typeset if not side and len(parts) == 1 else _factor, parts))
     numerator = _row(_TIMES.join(above) or "<mn>1</mn>")

@@ -25,7 +25,11 @@ def run() -> Iterator[Claim | Picture]:
         yield Claim(f"Hodgkin-Huxley: delta of {state}", delta, measured, relative=0.005, note=FITTED)
     why = "The rates count as rational here. As merely nonlinear they would give 0.12, but the gates 0.31."
     yield from etas("Hodgkin-Huxley", axon, {"V": 0.12, "n": 0.19, "m": 0.19, "h": 0.19}, V=why)
-    yield Picture("hodgkin_huxley", axon.plot)
+    yield Picture(
+        "hodgkin_huxley",
+        axon.plot,
+        caption="Hodgkin-Huxley: the orbit coloured by the pointwise delta of each sensor.",
+    )
 
     planar = observed(fitzhugh_nagumo, "aguirre_2017", transient=100, duration=1000)
     why = "The matrix is constant, and the paper's own equation 13 gives 0.0954. It seems to be cut short."
@@ -33,7 +37,11 @@ def run() -> Iterator[Claim | Picture]:
         measured = planar.sensors[state].delta
         yield Claim(f"FitzHugh-Nagumo: delta of {state}", delta, measured, absolute=HALF_A_DIGIT, note=note)
     yield from etas("FitzHugh-Nagumo", planar, {"x": 1.0, "y": 1.0})
-    yield Picture("fitzhugh_nagumo", planar.plot)
+    yield Picture(
+        "fitzhugh_nagumo",
+        planar.plot,
+        caption="FitzHugh-Nagumo: the orbit coloured by the pointwise delta of each sensor.",
+    )
 
     early = observed(hindmarsh_rose, "aguirre_2017", transient=50, duration=100)
     for state, delta in {"x": 6.32e-4, "y": 3.31e-4, "z": 2.90e-6}.items():
@@ -44,8 +52,16 @@ def run() -> Iterator[Claim | Picture]:
     yield Claim("Hindmarsh-Rose: order of delta, t > 5000", "x > y > z", " > ".join(late.sensors), note=why)
     why = "The pattern is the paper's equation 18, with three constant and two nonlinear terms: 0.68."
     yield from etas("Hindmarsh-Rose", early, {"x": 0.25, "y": 0.56, "z": 1.0}, x=why)
-    yield Picture("hindmarsh_rose_transient", early.plot)
-    yield Picture("hindmarsh_rose_attractor", late.plot)
+    yield Picture(
+        "hindmarsh_rose_transient",
+        early.plot,
+        caption="Hindmarsh-Rose in the transient, which gives the paper's numbers.",
+    )
+    yield Picture(
+        "hindmarsh_rose_attractor",
+        late.plot,
+        caption="Hindmarsh-Rose on its attractor, where y is better than x.",
+    )
 
     spiking = observed(izhikevich, "chaotic", transient=20, duration=80)
     yield from etas("Izhikevich", spiking, {"v": 1.0, "u": 1.0})

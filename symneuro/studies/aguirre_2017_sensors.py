@@ -25,13 +25,21 @@ def run() -> Iterator[Claim | Picture]:
     why = "The paper finds this from data. Here the signals are ranked by delta, from the equations."
     best = " and ".join(sorted(list(axon.sensors)[:2], reverse=True))
     yield Claim("Hodgkin-Huxley: the two best of V and the currents", "V and I_l", best, note=why)
-    yield Picture("currents", axon.plot)
+    yield Picture(
+        "currents",
+        axon.plot,
+        caption="Hodgkin-Huxley: pointwise delta from V and the currents. V hides the equal curve of I_l.",
+    )
 
     for regime in ("chattering", "chaotic"):
         spiking = observed(izhikevich, regime=regime)
         for state in "vu":
             yield Claim(f"Izhikevich, {regime}: eta of {state}", 1.0, spiking.sensors[state].eta, note=SMOOTH)
-        yield Picture(f"izhikevich_{regime}", spiking.plot)
+        yield Picture(
+            f"izhikevich_{regime}",
+            spiking.plot,
+            caption=f"Izhikevich, {regime}: pointwise delta between the resets.",
+        )
 
     yield from determinants("FitzHugh-Nagumo", fitzhugh_nagumo, x="c", y="1/c")
     yield from determinants("Hindmarsh-Rose", hindmarsh_rose, x="r - 1", y="4*d**2*x**2", z="r**2*s**2")

@@ -49,3 +49,18 @@ def test_the_files_of_a_network():
     page = Path("a.html").read_text()
     assert "<th>gramian</th>" in page and "dependency graph" in page and "0 to 2 by node" in page
     assert Path("a.png").read_bytes()[1:4] == Path("b.png").read_bytes()[1:4] == b"PNG"
+
+
+def test_a_model_with_no_name_takes_that_of_its_file(tmp_path):
+    path = tmp_path / "logistic.py"
+    path.write_text(
+        'import symneuro as sn\nx = sn.symbols("x")\n'
+        "logistic = sn.Map(equations={x: 4*x*(1 - x)}, initial={x: 0.3})"
+    )
+    assert parsed("observe --rank-only", [str(path)])["model"] == "logistic"
+
+
+@pytest.mark.slow
+def test_an_adaptive_method():
+    found = parsed("observe fitzhugh_nagumo --duration 300 --method runge_kutta --tolerance 1e-7")["settings"]
+    assert (found["dt"], found["method"], found["tolerance"]) == (None, "runge_kutta", 1e-7)

@@ -5,7 +5,7 @@ import sympy
 from hypothesis import given, settings
 from sympy import Eq, Matrix, Ne, exp
 
-from symneuro import symbols, t
+from symneuro import Map, symbols, t
 from symneuro.models import fitzhugh_nagumo, hindmarsh_rose, hodgkin_huxley
 from symneuro.observability import observe
 from tests.observability.examples import (
@@ -132,6 +132,14 @@ def test_a_kink_gives_no_dirac_delta():
     found = formulas(flow({x: sympy.Abs(y), y: sympy.Max(z, 0), z: -x}))
     assert found.matrix.subs({y: -1, z: 2}) == sympy.diag(1, -1, -1)
     assert not found.matrix.has(sympy.DiracDelta)
+
+
+def test_a_map_is_not_iterated_into_its_own_conditions():
+    tent = sympy.Piecewise((2 * x, x < y), (z - x, True))
+    start = dict.fromkeys(STATES, 0.3)
+    found = formulas(Map(equations={x: tent, y: z, z: x}, initial=start))
+    assert found.matrix is None and "too long" in found.omitted
+    assert formulas(Map(equations={x: y, y: z, z: tent}, initial=start), "y").lie_derivatives == (y, z, tent)
 
 
 def test_a_state_named_t_is_not_time():

@@ -10,8 +10,11 @@ from sympy import cos
 from symneuro import SymneuroError, t
 from symneuro.models import fitzhugh_nagumo
 from symneuro.observability import observe
+from symneuro.observability.assessment import Assessment
 from symneuro.observability.eta import kinds
+from symneuro.observability.options import Options
 from symneuro.observability.system import system_of
+from symneuro.observability.units import natural_units
 from tests.observability import published
 from tests.observability.examples import flow, x, y
 
@@ -49,21 +52,24 @@ def test_scaled_delta_does_not_hang_on_the_samples_in_a_spike():
 
 @pytest.mark.slow
 @unsettled
-@pytest.mark.parametrize("horizon", [None, 10])
-def test_the_advice_says_when_other_units_reverse_it(horizon):
-    """FitzHugh-Nagumo with one state in other units, so that its signal looks a thousand times stronger."""
-    seen = set()
-    for state in (x, y):
-        changed = {state: state / 1000}
-        sides = {one: side.xreplace(changed) for one, side in fitzhugh_nagumo.equations.items()}
-        model = flow(sides | {state: 1000 * sides[state]}, parameters=fitzhugh_nagumo.parameters)
-        plain, scaled = (observe(model, duration=100, horizon=horizon, scaled=way) for way in (False, True))
-        disagree = plain.best.name != scaled.best.name
-        assert plain.advice.endswith(f"In scaled units, {scaled.best.name} comes first.") == disagree
-        assert scaled.advice.endswith(f"own units, {plain.best.name} comes first.") == disagree
-        assert any("depends on units" in note for note in plain.notes) == disagree
-        seen.add(disagree)
-    assert seen == {True, False}
+def test_the_advice_says_when_other_units_reverse_it():
+    model = published.huber_braun()
+    plain, scaled = (observe(model, duration=2000, sample=0.37, scaled=way) for way in (False, True))
+    assert plain.best.name != scaled.best.name
+    assert plain.advice.endswith(f"In scaled units, {scaled.best.name} comes first.")
+    assert scaled.advice.endswith(f"In the model's own units, {plain.best.name} comes first.")
+    assert "depends on units" in plain.notes[0] and "depends on units" in scaled.notes[0]
+    assert "units" not in repr(observe(fitzhugh_nagumo, duration=300))
+
+
+@pytest.mark.slow
+@unsettled
+def test_the_gramian_in_other_units_is_that_of_a_report_in_them():
+    options = {"duration": 100, "horizon": 10}
+    plain = Assessment(fitzhugh_nagumo, "x,y", Options(**options))
+    converted = plain.gramians.ratio([0, 1], natural_units(plain.system, plain.orbit))
+    scaled = observe(fitzhugh_nagumo, measure="x,y", scaled=True, **options).best.gramian
+    assert converted == pytest.approx(scaled) and converted != pytest.approx(plain.gramians.ratio([0, 1]))
 
 
 @pytest.mark.slow

@@ -115,7 +115,7 @@ def test_powers_signs_and_floats_are_typeset(formula):
     [
         (7 * sympy.exp(-(x + 35) / 10) / 100, "0.07exp(-0.1(x+35))"),
         (sympy.exp(-(x + 60) / 18), "exp(-x+6018)"),
-        (sympy.exp(3 - x), "exp(-(x-3))"),
+        (sympy.exp(3 - x), "exp(3-x)"),
     ],
     ids=str,
 )
