@@ -18,6 +18,7 @@ from symneuro.errors import SymneuroError, warn
 from symneuro.simulation.binding import Bound, bind
 from symneuro.simulation.engine import Engine
 from symneuro.simulation.march import march
+from symneuro.simulation.memory import check_fits
 from symneuro.simulation.recording import Recording, recorded_names, warn_if_large
 from symneuro.simulation.run import Checkpoint, Run
 from symneuro.simulation.scheme import Scheme, scheme_of, suggested_stepping
@@ -25,6 +26,7 @@ from symneuro.simulation.stability import check_step
 from symneuro.simulation.timing import Timing, tidy, timing_of
 
 _MOST_THREADS = 256
+_MOST_STEPS_OF_NODES = 10**14
 _STEPPING = ("dt", "tolerance", "method", "max_step", "locate_events")
 _VALUES = ("regime", "parameters", "initial", "shared_noise", "after")
 SETTINGS = ("duration", "transient", "sample", "record", "seed", *_STEPPING, *_VALUES)
@@ -186,6 +188,7 @@ def _plan(model: Model | Network, settings: dict[str, Any]) -> _Plan:
     scheme = scheme_of(model, bound.inputs, stepping, after.position.time if after else 0.0)
     times = {name: settings[name] for name in ("duration", "transient", "dt", "sample")}
     timing = timing_of(cell, after.position if after else None, **times)
+    _check_size(cell, bound.size, timing)
     bound.inputs.check(timing)
     fixed = scheme.tolerance is None
     decided = {
@@ -202,3 +205,12 @@ def _plan(model: Model | Network, settings: dict[str, Any]) -> _Plan:
     }
     check_step(bound, timing, scheme.method)
     return _Plan(bound, timing, scheme, settings | decided | bound.given, settings["sample"] is not None)
+
+
+def _check_size(cell: Model, nodes: int, timing: Timing) -> None:
+    check_fits(len(cell.equations) * nodes, "The state of the nodes", "Use fewer nodes.")
+    if (steps := (timing.transient + timing.duration) / timing.dt) * nodes > _MOST_STEPS_OF_NODES:
+        raise SymneuroError(
+            f"{nodes:,} nodes times {steps:.2g} steps would take days, and the most is "
+            f"{_MOST_STEPS_OF_NODES:.0e}. Shorten the run, and go on from it with `after` if need be."
+        )
