@@ -1,4 +1,7 @@
-"""Read recordings, and write imported models out as declarations."""
+"""Read recordings, and write imported models out as declarations.
+
+Saved results are read by `symneuro.load_run`, `load_sweep` and `load_reconstruction`.
+"""
 
 from typing import TYPE_CHECKING
 

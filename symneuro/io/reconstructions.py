@@ -152,13 +152,14 @@ def load_reconstruction(path: str | os.PathLike[str]) -> Reconstruction:
     """Read a result that was saved as .nc or .npz, as the kind that it was. Nothing in it is run as code.
 
     >>> import pathlib, tempfile
-    >>> result = Reconstruction(
+    >>> import symneuro as sn
+    >>> result = sn.reconstruction.Reconstruction(
     ...     nodes=("a", "b"), weights=[[0, 0], [0.5, 0]],
     ...     method="my own", free_scale="none", signed=True, self_links=False,
     ... )
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     result.save(pathlib.Path(folder, "network.npz"))
-    ...     load_reconstruction(pathlib.Path(folder, "network.npz")).nodes
+    ...     sn.load_reconstruction(pathlib.Path(folder, "network.npz")).nodes
     ('a', 'b')
     """
     with loading(path, "reconstruction") as source:

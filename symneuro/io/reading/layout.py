@@ -57,10 +57,10 @@ class Layout:
 def head_of(source: Source) -> list[Line]:
     """Enough lines to get past any preamble."""
     lines: list[Line] = []
-    with_digits = 0
-    while with_digits < _FEWEST_HEAD_LINES and (block := source.block(_HEAD_CHARACTERS)):
+    with_content = 0
+    while with_content < _FEWEST_HEAD_LINES and (block := source.block(_HEAD_CHARACTERS)):
         lines += (new := source.lines(block))
-        with_digits += sum(line.has_content for line in new)
+        with_content += sum(line.has_content for line in new)
     if not any(line.has_content for line in lines):
         raise SymneuroError(f"it {'has no rows of data' if lines else 'is empty'}. Export or copy it again.")
     return lines

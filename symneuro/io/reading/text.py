@@ -16,9 +16,9 @@ from typing import IO, Any, NamedTuple
 from symneuro.errors import SymneuroError, warn
 from symneuro.io.reading import cells
 from symneuro.io.reading.hints import WHITESPACE, Hints, option
+from symneuro.io.stored import ZIP
 from symneuro.signals.adapters import chosen
 
-ZIP = b"PK\x03\x04"
 _MARKS = {
     b"\xff\xfe\0\0": "utf-32",
     b"\0\0\xfe\xff": "utf-32",
