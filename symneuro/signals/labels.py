@@ -65,7 +65,7 @@ def cell_captions(run: Any) -> list[str] | None:
         # A network has no `equations`, and its nodes have labels of their own.
         if run.nodes is None or not hasattr(run.model, "equations"):
             return None
-        given = run.settings["parameters"]
+        given = run.settings.get("parameters") or {}
     except SymneuroError:  # A run from a CSV file has no model.
         return None
     varied = [

@@ -48,7 +48,7 @@ class SpikeComparison:
         matrix: Of each pair, symmetric and read-only.
         trains: What was compared, with its names and its interval.
 
-    >>> found = spike_distance({"PD": [5], "LP": []}, (0, 10))
+    >>> found = spike_distance({"PD": [5], "LP": []}, interval=(0, 10))
     >>> found
     <SPIKE-distance 0.4444 of 2 trains from 0 to 10; silent: 'LP'>
     >>> found.matrix.round(2).tolist()
@@ -96,7 +96,7 @@ class SpikeComparison:
 
 
 def spike_distance(
-    trains: Any, interval: tuple[float, float] | None = None, **options: Unpack[PairOptions]
+    trains: Any, *, interval: tuple[float, float] | None = None, **options: Unpack[PairOptions]
 ) -> SpikeComparison:
     """How far spikes are from those of the other trains, relative to the local intervals (Kreuz 2013).
 
@@ -118,7 +118,7 @@ def spike_distance(
 
 
 def isi_distance(
-    trains: Any, interval: tuple[float, float] | None = None, **options: Unpack[PairOptions]
+    trains: Any, *, interval: tuple[float, float] | None = None, **options: Unpack[PairOptions]
 ) -> SpikeComparison:
     """The mean of |x - y| / max(x, y), where x and y are two trains' current intervals (Kreuz 2007).
 
@@ -132,7 +132,7 @@ def isi_distance(
 
 
 def spike_sync(
-    trains: Any, interval: tuple[float, float] | None = None, **options: Unpack[PairOptions]
+    trains: Any, *, interval: tuple[float, float] | None = None, **options: Unpack[PairOptions]
 ) -> SpikeComparison:
     """SPIKE-synchronization: the share of spikes that have a partner in another train (Kreuz 2015).
 

@@ -31,7 +31,9 @@ print(json.dumps([pyspike.spike_distance(trains), time.process_time() - began]))
 
 def ours(trains):
     began = time.process_time()
-    return spike_distance(trains, INTERVAL, threads=1, progress=False).value, time.process_time() - began
+    return spike_distance(
+        trains, interval=INTERVAL, threads=1, progress=False
+    ).value, time.process_time() - began
 
 
 def theirs(python, trains):

@@ -68,7 +68,7 @@ def test_the_published_values_of_forty_trains():
 
 def test_the_published_values_of_two_regular_trains():
     trains = [np.arange(100, 1201, 100), np.arange(100, 1201, 110)]
-    found = [float(measure(trains, (0, 1300))) for measure in MEASURES]
+    found = [float(measure(trains, interval=(0, 1300))) for measure in MEASURES]
     assert found == pytest.approx([0.2110587824873539, 1 / 11, 20 / 23], rel=0, abs=1e-12)
 
 
@@ -83,13 +83,15 @@ def test_the_published_values_of_two_regular_trains():
     ],
 )
 def test_short_trains(a, b, expected):
-    assert [measure([a, b], (0, 10)).value for measure in MEASURES] == pytest.approx(expected, abs=1e-14)
+    assert [measure([a, b], interval=(0, 10)).value for measure in MEASURES] == pytest.approx(
+        expected, abs=1e-14
+    )
 
 
 def test_silence_is_named_and_warned_of_where_it_is_all():
-    assert spike_distance({"a": [1], "b": []}, WHOLE).silent == ("b",)
+    assert spike_distance({"a": [1], "b": []}, interval=WHOLE).silent == ("b",)
     with pytest.warns(SymneuroWarning, match="No train has a spike from 0 to 16"):
-        assert [measure([[], [20]], WHOLE).value for measure in MEASURES] == [0, 0, 1]
+        assert [measure([[], [20]], interval=WHOLE).value for measure in MEASURES] == [0, 0, 1]
 
 
 @slow
@@ -102,7 +104,7 @@ def test_matrices_and_profiles_follow_the_definitions(trains):
     times = [Fraction(2 * k + 1, 4) for k in range(2 * WHOLE[1])]
     exact = np.array([[by_definition(trains[i], trains[j], time) for time in times] for i, j in pairs], float)
     for measure, values in zip(MEASURES, exact.transpose(2, 0, 1), strict=False):
-        found = measure(trains, WHOLE)
+        found = measure(trains, interval=WHOLE)
         assert [found.matrix[pair] for pair in pairs] == pytest.approx(values.mean(axis=1), abs=1e-14)
         drawn = np.interp(np.array(times, float), found.profile.time, found.profile.values)
         assert drawn == pytest.approx(values.mean(axis=0), abs=1e-14)
@@ -118,7 +120,7 @@ def test_coincidences_follow_the_definition(trains):
         for spike in own
     ]
     times, shares = zip(*sorted(expected, key=lambda one: one[0]), strict=True)
-    found = spike_sync(trains, WHOLE)
+    found = spike_sync(trains, interval=WHOLE)
     assert (tuple(found.profile.time), tuple(found.profile.values)) == (times, shares)
     assert found.value == pytest.approx(np.mean(shares))
 
@@ -130,21 +132,23 @@ def test_coincidences_follow_the_definition(trains):
 @example([[0, 5e-324, 1], [5e-324, 1e-323], [1, 1 + 2e-16, 16]])
 def test_any_times_give_bounded_results_that_agree_with_each_other(trains):
     for measure, same in zip(MEASURES, (0, 0, 1), strict=True):
-        found = measure(trains, WHOLE)
+        found = measure(trains, interval=WHOLE)
         for values in (found.matrix, found.profile.values):
             assert ((values >= 0) & (values <= 1)).all()
         assert found.profile.mean() == pytest.approx(found.value, abs=1e-12)
-        assert measure(trains[::-1], WHOLE).matrix[::-1, ::-1] == pytest.approx(found.matrix, abs=1e-14)
-        assert measure([max(trains, key=len)] * 2, WHOLE).value == same
+        assert measure(trains[::-1], interval=WHOLE).matrix[::-1, ::-1] == pytest.approx(
+            found.matrix, abs=1e-14
+        )
+        assert measure([max(trains, key=len)] * 2, interval=WHOLE).value == same
 
 
 @pytest.mark.parametrize("measure", MEASURES)
 def test_order_repeats_and_a_distant_origin_change_nothing(measure):
     trains = [np.array([1, 4.25, 7]), np.array([2, 5, 5.5, 8])]
-    expected = measure(trains, WHOLE).value
+    expected = measure(trains, interval=WHOLE).value
     with pytest.warns(SymneuroWarning, match="Repeated"):
-        assert measure([[7, 1, 4.25, 4.25, 7], trains[1][::-1]], WHOLE).value == expected
-    assert measure([train + 2.0**44 for train in trains], np.add(WHOLE, 2.0**44)).value == expected
+        assert measure([[7, 1, 4.25, 4.25, 7], trains[1][::-1]], interval=WHOLE).value == expected
+    assert measure([train + 2.0**44 for train in trains], interval=np.add(WHOLE, 2.0**44)).value == expected
 
 
 def test_coincidences_that_only_rounding_makes_are_warned_of():
@@ -205,7 +209,7 @@ def test_refusals(data, options, message):
 
 
 def test_a_result_travels_and_its_profile_refuses_other_times():
-    found = pickle.loads(pickle.dumps(spike_sync([[1, 5, 9], [1.5, 5.5]], (0, 10))))
+    found = pickle.loads(pickle.dumps(spike_sync([[1, 5, 9], [1.5, 5.5]], interval=(0, 10))))
     assert (found.profile.mean((0, 6)), found.profile.mean((5.5, 9))) == (1, 0.5)
     with pytest.raises(SymneuroError, match="between 0 and 10"):
         found.profile.mean((5, 11))
@@ -215,7 +219,7 @@ def test_a_result_travels_and_its_profile_refuses_other_times():
 def test_the_plot_shows_the_spikes_the_profile_and_the_matrix():
     from matplotlib import pyplot
 
-    found = spike_distance({"$a^$": [1, 4], "b": [2], "c": []}, WHOLE)
+    found = spike_distance({"$a^$": [1, 4], "b": [2], "c": []}, interval=WHOLE)
     raster, line, square = (figure := found.plot()).axes
     figure.canvas.draw()
     assert raster.lines[0].get_xydata().tolist() == [[1, 0], [4, 0], [2, 1]]
@@ -242,7 +246,7 @@ def test_pyspike_agrees():
     def check(trains):
         theirs = [pyspike.SpikeTrain(np.array(train, float), WHOLE) for train in trains]
         for measure in MEASURES:
-            found, name = measure(trains, WHOLE), measure.__name__
+            found, name = measure(trains, interval=WHOLE), measure.__name__
             assert found.value == pytest.approx(getattr(pyspike, name)(theirs), abs=1e-12)
             assert found.matrix == pytest.approx(getattr(pyspike, f"{name}_matrix")(theirs), abs=1e-12)
             profile = getattr(pyspike, f"{name.removesuffix('_distance')}_profile")(theirs)
@@ -262,7 +266,7 @@ def test_a_lone_spike_at_an_end_agrees_with_pyspike_when_time_is_reversed():
         backwards = [pyspike.SpikeTrain(16.0 - np.array(one[::-1]), WHOLE) for one in ([0], train)]
         for measure in MEASURES:
             expected = getattr(pyspike, measure.__name__)(backwards)
-            assert measure([[0], train], WHOLE).value == pytest.approx(expected, abs=1e-12)
+            assert measure([[0], train], interval=WHOLE).value == pytest.approx(expected, abs=1e-12)
 
     check()
-    assert [measure([[16], [16]], WHOLE).value for measure in MEASURES] == [0, 0, 1]
+    assert [measure([[16], [16]], interval=WHOLE).value for measure in MEASURES] == [0, 0, 1]
