@@ -1,6 +1,6 @@
 """`symneuro observe`."""
 
-from dataclasses import replace
+import re
 from pathlib import Path
 from typing import Any
 
@@ -84,18 +84,17 @@ def observe(
 
     from symneuro import observability
     from symneuro.cli.formulas import assignments
-    from symneuro.observability.wording import UNNAMED
 
     model, draws = assembled(request, network, couple)
     options |= request.arguments(draws)
+    measure = _spelled(measure, request)
+    options |= {name: _spelled(options[name], request) for name in ("unknown", "inputs")}
     if at:
-        options["at"] = assignments("--at", (text for text in at if text != "start"), draws)
+        options["at"] = assignments("--at", (text for text in at if text != "start"), draws, request.spelled)
     if place or search is not None:
         found = observability.place_sensors(model, measure or None, search=search or "auto", **options)
     else:
         found = observability.observe(model, measure=measure or None, **options)
-    if found.model_name == UNNAMED:
-        found = replace(found, model_name=Path(request.model).stem)
     if draws.used and request.seed is None:
         tell(f"Drew values with --seed {draws.seed}")
     if report:
@@ -109,3 +108,7 @@ def observe(
         print_json(found.to_dict())
     else:
         print_blocks(repr(found))
+
+
+def _spelled(texts: tuple[str, ...], request: Request) -> tuple[str, ...]:
+    return tuple(re.sub(r"\b[^\W\d]\w*", lambda name: request.spelled(name[0]), text) for text in texts)

@@ -10,6 +10,7 @@ from symneuro.declaration.network import Network
 from symneuro.observability.assessment import Assessment
 from symneuro.observability.options import Options
 from symneuro.observability.report import ObservabilityReport
+from symneuro.simulation.progress import bars_only_if
 
 
 def observe(
@@ -33,6 +34,7 @@ def observe(
     sample: float | None = None,
     seed: int | None = None,
     rank_only: bool = False,
+    progress: bool = True,
 ) -> ObservabilityReport:
     """How well each sensor observes the whole state, and any unknown parameters.
 
@@ -62,6 +64,7 @@ def observe(
         sample: The time between samples, a multiple of a fixed step. By default long windows are thinned.
         seed: Fixes the noise, if the model has any. Without it one is drawn, and kept in the settings.
         rank_only: Give only the rank and what is hidden, which need no trajectory.
+        progress: Whether long work shows a bar.
 
     >>> from symneuro.models import hodgkin_huxley, rossler
     >>> observe(rossler).best.name
@@ -70,7 +73,7 @@ def observe(
     (('Vl', 'I'),)
     """
     arguments = locals()
-    assessment = Assessment(
-        model, measure, Options(**{one.name: arguments[one.name] for one in fields(Options)})
-    )
-    return assessment.report(assessment.system.sets)
+    options = Options(**{one.name: arguments[one.name] for one in fields(Options)})
+    with bars_only_if(progress):
+        assessment = Assessment(model, measure, options)
+        return assessment.report(assessment.system.sets)

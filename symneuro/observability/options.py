@@ -30,6 +30,7 @@ class ObserveOptions(TypedDict, total=False):
     sample: float | None
     seed: int | None
     rank_only: bool
+    progress: bool
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Options:
     sample: float | None = None
     seed: int | None = None
     rank_only: bool = False
+    progress: bool = True
 
     def __post_init__(self) -> None:
         if self.max_order is not None:

@@ -17,7 +17,7 @@ from symneuro.observability.assessment import Assessment
 from symneuro.observability.modular import Probe
 from symneuro.observability.options import ObserveOptions, Options
 from symneuro.observability.report import ObservabilityReport, SensorSearch
-from symneuro.simulation.progress import progress_bar
+from symneuro.simulation.progress import bars_only_if, progress_bar
 
 _SEARCHES = ("auto", "exhaustive", "greedy")
 _MOST_REPORTED = 10
@@ -54,7 +54,11 @@ def place_sensors(
     known = [one.name for one in fields(Options)]
     for name in options.keys() - known:
         raise unknown("option", name, ["allowed", "search", *known])
-    assessment = Assessment(model, allowed, Options(**options))
+    with bars_only_if(options.get("progress", True)):
+        return _placed(Assessment(model, allowed, Options(**options)), search)
+
+
+def _placed(assessment: Assessment, search: str) -> ObservabilityReport:
     signals = list(assessment.system.channels)
     everything = tuple(range(len(signals)))
     if assessment.ranks.of(everything).hidden:

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from symneuro.observability import wording
 from symneuro.observability.report import ObservabilityReport, Sensor
-from symneuro.plot.figures import plain
+from symneuro.plot.figures import WIDTH, new_figure, plain
 
 _MOST_LABELLED = 60
 _MOST_BY_STRESS = 300
@@ -21,9 +21,7 @@ _EDGE, _INK = "0.55", "0.1"
 
 def plot_dependencies(report: ObservabilityReport, sensor: Sensor) -> Figure:
     """A figure that pyplot knows, so that `plt.show()` and notebooks display it."""
-    from matplotlib import pyplot
-
-    return draw_dependencies(report, sensor, pyplot.figure())
+    return draw_dependencies(report, sensor, new_figure(WIDTH, WIDTH))
 
 
 def draw_dependencies(report: ObservabilityReport, sensor: Sensor, figure: Figure) -> Figure:

@@ -24,7 +24,9 @@ _MOST_NAMED_NODES = 16
 def new_figure(width: float, height: float) -> Figure:
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(width, height), layout="constrained")
+    from symneuro.plot.notebook import ShownOnce
+
+    return pyplot.figure(figsize=(width, height), layout="constrained", FigureClass=ShownOnce)
 
 
 def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:

@@ -11,6 +11,7 @@ from scipy.signal import find_peaks
 
 from symneuro.observability import wording
 from symneuro.observability.report import ObservabilityReport, Sensor
+from symneuro.plot.figures import WIDTH, new_figure
 
 _MOST_PANELS = 8
 _PANELS_A_ROW = 4
@@ -24,9 +25,7 @@ _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 def plot_report(report: ObservabilityReport) -> Figure:
     """A figure that pyplot knows, so that `plt.show()` and notebooks display it."""
-    from matplotlib import pyplot
-
-    return draw(report, pyplot.figure())
+    return draw(report, new_figure(WIDTH, WIDTH))
 
 
 def draw(report: ObservabilityReport, figure: Figure) -> Figure:

@@ -96,4 +96,6 @@ def test_only_the_names_of_an_ode_file_ignore_case():
     words = "--set duty=1 --init PHASE=1 --record out --network pair --couple phase=1,into=DUTY -o a.nc"
     # The step is checked after all the names.
     assert "dt must be" in refusal("simulate wave.ode", words, "--dt 0")
+    observed = parsed("observe wave.ode --measure PHASE --unknown duty --rank-only")
+    assert observed["sensors"]["Phase"]["hidden"] == ["Duty"]
     assert "Did you mean 'I'" in refusal("simulate izhikevich --set i=1")

@@ -230,3 +230,11 @@ def test_what_cannot_be_observed(model, message):
 def test_the_package_loads_neither_sympy_nor_numba_for_data_alone():
     code = "from symneuro.observability import svdo; import sys; print({'sympy', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_progress_can_be_hidden(monkeypatch, capsys):
+    monkeypatch.setattr("symneuro.simulation.progress._QUIET_SECONDS", 0.0)
+    observe(fitzhugh_nagumo, duration=20, progress=False)
+    assert capsys.readouterr().err == ""
+    observe(fitzhugh_nagumo, duration=20)
+    assert "delta" in capsys.readouterr().err

@@ -218,3 +218,13 @@ def test_a_figure_that_fails_to_draw_leaves_the_old_file_whole(tmp_path):
         plot.save(figure, path)
     assert path.read_bytes() == b"old"
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("backend", "stays"), [("module://matplotlib_inline.backend_inline", False), ("agg", True)]
+)
+def test_a_figure_that_a_notebook_has_shown_is_not_shown_again(backend, stays, monkeypatch):
+    figure = plot.traces(sn.simulate(sn.models.rossler, 5))
+    monkeypatch.setattr("matplotlib.get_backend", lambda: backend)
+    figure._repr_mimebundle_(include=None, exclude=None)
+    assert pyplot.fignum_exists(figure.number) == stays
