@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -28,9 +29,22 @@ _receivers = click.option(
     "--receivers", metavar="A,B", multiple=True, callback=_names, help="Find only these nodes' inputs."
 )
 _interval = click.option("--interval", type=(float, float), metavar="START STOP", help="The time to use.")
+_threshold = click.option(
+    "--threshold", type=float, metavar="X", help="FILE holds voltages: a spike rises through this."
+)
 
 
-@click.group()
+class _Methods(click.Group):
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args and args[0] not in self.commands and Path(args[0]).suffix and not ctx.resilient_parsing:
+            raise SymneuroError(
+                f"Say what {args[0]} holds, as in `symneuro reconstruct phases {args[0]}`. "
+                f"Choose from {', '.join(self.commands)}."
+            )
+        return super().resolve_command(ctx, args)
+
+
+@click.group(cls=_Methods)
 def reconstruct() -> None:
     """Find who drives whom. Row i, column j of the weights is the effect of node j on node i."""
 
@@ -85,13 +99,19 @@ def voltages(recording: Recording, report: Report, **options: Any) -> None:
     metavar="N",
     help="The highest harmonic of each response curve. By default from the data.",
 )
+@click.option("--delay", type=float, metavar="TIME", help="From a spike to its effect. By default 0.")
 @click.option("--iterations", type=int, metavar="N", help="The rounds of the iteration. By default 10.")
 @_receivers
 @_interval
+@_threshold
 @spike_options
 @report_options
 def spikes(
-    recording: Recording, report: Report, interval: tuple[float, float] | None, **options: Any
+    recording: Recording,
+    report: Report,
+    interval: tuple[float, float] | None,
+    threshold: float | None,
+    **options: Any,
 ) -> None:
     """From the spike times of regularly firing units.
 
@@ -103,7 +123,7 @@ def spikes(
     """
     from symneuro.reconstruction.spikes.network import from_spikes
 
-    report.make(from_spikes, recording.spike_trains(interval), options)
+    report.make(from_spikes, recording.found_spikes(interval, threshold), options)
 
 
 @reconstruct.command()
@@ -115,10 +135,15 @@ def spikes(
 )
 @click.option("--jitter", type=float, metavar="TIME", help="By default 2.5 times the longest lag.")
 @_interval
+@_threshold
 @spike_options
 @report_options
 def correlogram(
-    recording: Recording, report: Report, interval: tuple[float, float] | None, **options: Any
+    recording: Recording,
+    report: Report,
+    interval: tuple[float, float] | None,
+    threshold: float | None,
+    **options: Any,
 ) -> None:
     """From the spike times of irregularly firing units.
 
@@ -131,21 +156,23 @@ def correlogram(
     """
     from symneuro.reconstruction.correlograms.network import from_correlograms
 
-    report.make(from_correlograms, recording.spike_trains(interval), options)
+    report.make(from_correlograms, recording.found_spikes(interval, threshold), options)
 
 
-def _bands(_: click.Context, __: click.Parameter, texts: Sequence[str]) -> dict[str, Any] | None:
+def _bands(_: click.Context, __: click.Parameter, texts: Sequence[str]) -> Any:
     bands = {}
     for text in texts:
-        name, _sign, ends = text.rpartition("=")
+        name, sign, ends = text.rpartition("=")
         try:
             low, high = (float(end) if end.strip() else None for end in ends.split(":"))
         except ValueError:
             low = high = None
-        if not name.strip() or (low is None and high is None):
+        if (sign and not name.strip()) or (low is None and high is None):
             raise SymneuroError(f"Cannot read --band {text!r}. Write COLUMN=LOW:HIGH, as in RSP=0.1:0.6.")
         bands[name.strip()] = (low, high)
-    return bands or None
+    if "" in bands and len(texts) > 1:
+        raise SymneuroError("A --band without a column is for all of them. Give it alone, or name each.")
+    return bands.get("", bands or None)
 
 
 @reconstruct.command()
@@ -162,7 +189,7 @@ def _bands(_: click.Context, __: click.Parameter, texts: Sequence[str]) -> dict[
     metavar="COLUMN",
     multiple=True,
     callback=_names,
-    help="A channel of spikes or beats. Repeatable.",
+    help="A channel of spikes or beats, or all. Repeatable.",
 )
 @click.option(
     "--band",
@@ -170,7 +197,7 @@ def _bands(_: click.Context, __: click.Parameter, texts: Sequence[str]) -> dict[
     metavar="COLUMN=LOW:HIGH",
     multiple=True,
     callback=_bands,
-    help="Frequencies to keep. Repeatable.",
+    help="Frequencies to keep. Repeatable. Without COLUMN=, of every channel.",
 )
 @click.option("--event", metavar="NAME", help="Take the phases from this event of a run.")
 @click.option("--layout", metavar="NAME", help="FILE holds event times: in lines, columns or pairs.")
@@ -197,6 +224,8 @@ def phases(
         data = times.spike_trains()
     elif options["events"] or options["bands"]:
         data = _one_channel_a_node(recording)
+        if options["events"] == ["all"] and "all" not in data.names:
+            options["events"] = True
     else:
         data = _signals_or_times(recording, times)
     report.make(from_phases, data, options, _of_pair)

@@ -17,7 +17,7 @@ import click
 from symneuro.cli.options import json_option, output_file, plot_option
 from symneuro.cli.output import print_blocks, print_json, save_plot, tell
 from symneuro.cli.recordings import Command
-from symneuro.errors import SymneuroError, warn
+from symneuro.errors import SymneuroError, SymneuroWarning, warn
 
 if TYPE_CHECKING:
     from symneuro.reconstruction.pairs.analysis import CouplingFunctions
@@ -26,17 +26,11 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 40
 _SCORE_KEYS = (
-    "median_error",
-    "max_error",
-    "relative_errors",
-    "auc",
-    "pooled_auc",
-    "gap",
-    "unknown_weights",
-    "unknown_links",
+    *("median_error", "max_error", "relative_errors", "auc", "pooled_auc", "gap"),
+    *("found_links", "missed_links", "false_links", "unknown_weights", "unknown_links"),
 )
 _BULKY = ("counts", "expected_counts")  # A curve for every pair is for a file.
-_PAIR_KEYS = ("directionality", "derivative_directionality", "cautions")
+_PAIR_KEYS = ("directionality", "derivative_directionality")
 _COMMANDS = {
     "from_rates": "rates",
     "from_voltages": "voltages",
@@ -101,17 +95,21 @@ class Report:
             else None
         )
         if self.correction and result.p_values is not None:
-            result = result.corrected(self.correction)
+            with warnings.catch_warnings(action="ignore", category=SymneuroWarning):  # The links warn too.
+                result = result.corrected(self.correction)
         elif self.correction and result.errors is None:
             warn(f"The method {result.method!r} has no test, so --correction changes nothing. Leave it out.")
         self._show(result, truth, pair)
 
     def _show(self, result: Reconstruction, truth: Any, pair: CouplingFunctions | None) -> None:
+        from symneuro.reconstruction.cautions import raised
         from symneuro.reconstruction.links import listed, select, unknown_pairs
+        from symneuro.reconstruction.scoring import scored
         from symneuro.reconstruction.summary import described
 
         selection = select(result, self.level, self.min_weight, self.correction)
-        score = None if truth is None else result.score(truth)
+        shortage = raised(result._shortage(self.level, self.correction))
+        score = None if truth is None else scored(result, truth, selection)
         if self.output:
             from symneuro.io.reconstructions import save_reconstruction
 
@@ -127,11 +125,14 @@ class Report:
                 repr(score) if score else "",
             )
             return
+        cautions = [*result.cautions, *shortage]
+        cautions += pair.cautions if pair else ()
         values = {field.name: getattr(result, field.name) for field in fields(result)}
         print_json(
             {name: value for name, value in values.items() if value is not None and name not in _BULKY}
             | {"links": [asdict(link) for link in listed(result, selection.kept)], "rule": selection.rule}
             | {"unknown": unknown_pairs(result, selection)}
+            | {"cautions": list(dict.fromkeys(cautions))}
             | ({key: getattr(pair, key) for key in _PAIR_KEYS} if pair else {})
             | ({"score": {key: getattr(score, key) for key in _SCORE_KEYS}} if score else {})
         )

@@ -39,8 +39,7 @@ def plot_correlogram(
         raise SymneuroError(f"The sender and the receiver are both {result.nodes[i]!r}. Give two units.")
     axes = axes_or_new(ax, 6, 3.6)
     _draw_correlogram(result, j, i, axes)
-    axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
-    axes.legend(loc="upper center", **_LEGEND)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), **_LEGEND)
     return figure_of(axes)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 _MOST_NAMED = 10
 
 
-def plot_rate_network(result: RateReconstruction, ax: Any = None) -> Figure:
+def plot_rate_network(result: RateReconstruction, ax: Sequence[Axes] | None = None) -> Figure:
     if ax is None:
         figure = new_figure(WIDTH + 2, 5)
         figure.suptitle(plain(result.method))
@@ -55,6 +56,8 @@ def draw_time_constants(result: RateReconstruction, axes: Axes) -> None:
     names = [plain(result.nodes[place]) for place in places]
     axes.set_xticks(places, names, rotation=90 if sum(map(len, names)) > 50 else 0, fontsize="small")
     axes.set(xlabel="node", ylabel="time constant", xlim=(-0.5 - count / 100, count - 0.5 + count / 100))
+    if np.isfinite(result.time_constants).any():
+        axes.set_ylim(0, max(axes.get_ylim()[1], 1.1 * np.nanmax(result.time_constants)))
     open_frame(axes)
 
 

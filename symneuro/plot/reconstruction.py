@@ -80,7 +80,7 @@ def draw_graph(result: Reconstruction, axes: Axes, selection: Selection | None =
         for i, j in unknown:
             _arrow(axes, points[j], points[i], diameter, _UNKNOWN, 0.8, style=":")
         keys.append(Line2D([], [], color=_UNKNOWN, linestyle=":", label="unknown"))
-    blind = (selection.unknown | ~between).all(axis=1) & (size > 1)
+    blind = 2 * (selection.unknown & between).sum(axis=1) > size - 1
     looped = selection.kept.diagonal()
     faces, edges = np.where(blind, "white", "0.25"), np.where(looped, "tab:orange", "0.25")
     axes.scatter(
@@ -93,7 +93,7 @@ def draw_graph(result: Reconstruction, axes: Axes, selection: Selection | None =
         zorder=3,
     )
     for chosen, face, edge, label in [
-        (blind, "white", "0.25", "inputs unknown"),
+        (blind, "white", "0.25", "most inputs unknown"),
         (looped, "0.25", "tab:orange", "drives itself"),
     ]:
         if chosen.any():
@@ -199,7 +199,8 @@ def plot_score(score: Score) -> Figure:
     )
 
     errors.plot(np.sort(score.relative_errors), ".")
-    if (score.relative_errors > 0).any() and not (score.relative_errors == 0).any():
+    known = score.relative_errors[np.isfinite(score.relative_errors)]
+    if len(known) and known.max() > 10 * known.min() > 0:
         errors.set_yscale("log")
     errors.set(xlabel=f"{line}s, best first", ylabel="relative error")
     errors.locator_params(axis="x", integer=True)

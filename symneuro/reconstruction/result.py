@@ -10,6 +10,7 @@ import numpy as np
 
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, unknown, warn
+from symneuro.reconstruction.cautions import raised
 from symneuro.reconstruction.links import (
     LEVEL,
     Link,
@@ -36,7 +37,7 @@ FreeScale = Literal["none", "row", "column"]
 _MEANINGS = {
     "row": "The data fix each row (a node's inputs) only up to a factor: compare weights within a row.",
     "column": "The data fix each column (a node's outputs) only up to a factor: compare within a column.",
-    "none": "No scale is left free.",
+    "none": "All weights are on one scale.",
 }
 
 
@@ -75,6 +76,8 @@ class Reconstruction:
     p_values: Reals | None = None
     correction: str = "none"
     cautions: tuple[str, ...] = ()
+
+    _in_model_units = True  # Or else only the ranks of the weights can be compared with a model's.
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -175,6 +178,14 @@ class Reconstruction:
         """What the method also knows of each node, by the heading of its column in the printed table."""
         return {}
 
+    def _link_columns(self) -> dict[str, Reals]:
+        """The same of each link."""
+        return {}
+
+    def _shortage(self, level: float, correction: str | None) -> list[str]:
+        """A caution if the test is too coarse to find links at this level."""
+        return []
+
     def _meaning(self) -> str:
         """What a weight is, and so which weights can be compared."""
         return _MEANINGS[self.free_scale] + ("" if self.signed else " Weights are strengths, without a sign.")
@@ -186,4 +197,5 @@ class Reconstruction:
                 f"The method {self.method!r} gives neither p-values nor errors, so every weight counts as a "
                 "link. Give a `min_weight`."
             )
+        raised(self._shortage(level, correction))
         return selection

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symneuro.declaration.values import Reals
-from symneuro.reconstruction.links import candidates
+from symneuro.reconstruction.links import Selection, candidates, select
 from symneuro.reconstruction.result import FreeScale, Reconstruction
 from symneuro.reconstruction.summary import number
 from symneuro.reconstruction.truth import true_weights
@@ -35,6 +35,9 @@ class Score:
         pooled_auc: The same over the whole matrix, with the weights scaled as the method gives them.
         gap: The median size of the true links over the largest size of an absent one. Where a scale is free,
             that of the worst line.
+        found_links: How many true links are among the result's `links`.
+        missed_links: How many are not, although the result does not call them unknown.
+        false_links: How many of its `links` are absent in truth.
         unknown_weights: The number of weights that the result leaves unknown. No figure here covers them.
         unknown_links: How many of those are true links.
 
@@ -56,9 +59,13 @@ class Score:
     auc: float
     pooled_auc: float
     gap: float
+    found_links: int
+    missed_links: int
+    false_links: int
     unknown_weights: int
     unknown_links: int
     _curve: Reals
+    _comparable: bool
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -89,7 +96,8 @@ class Score:
         counted = f"{np.count_nonzero(~np.isnan(self.relative_errors))} of {len(self.nodes)} {line}s"
         lines = [
             f"Against {links} true and {absent} absent links",
-            f"relative error  {errors} ({counted}, {scale})",
+            f"links           {self.found_links} found, {self.missed_links} missed, {self.false_links} false",
+            *[f"relative error  {errors} ({counted}, {scale})"] * self._comparable,
             f"AUC             {number(self.auc)}"
             + f" within {line}s, {number(self.pooled_auc)} pooled" * free,
             f"gap             {number(self.gap)}" + f" in the worst {line}" * free,
@@ -104,10 +112,12 @@ class Score:
         return "\n".join(lines)
 
 
-def scored(result: Reconstruction, truth: Any) -> Score:
+def scored(result: Reconstruction, truth: Any, selection: Selection | None = None) -> Score:
+    selection = selection or select(result)
     true = np.where(candidates(result), true_weights(truth, result.nodes), np.nan)
     true = true if result.signed else np.abs(true)
     unknown = np.isnan(result.weights) & ~np.isnan(true)
+    present = np.abs(true) > 0
     turned = np.transpose if result.free_scale == "column" else np.asarray
     lines = list(zip(turned(result.weights), turned(true), strict=True))
     free = result.free_scale != "none"
@@ -124,9 +134,13 @@ def scored(result: Reconstruction, truth: Any) -> Score:
         auc=_auc(groups),
         pooled_auc=_auc(whole),
         gap=_over_known(np.min, np.array([_gap(*group) for group in groups])),
+        found_links=int((selection.kept & present).sum()),
+        missed_links=int((~selection.kept & ~selection.unknown & present).sum()),
+        false_links=int((selection.kept & (true == 0)).sum()),
         unknown_weights=int(unknown.sum()),
         unknown_links=int(np.count_nonzero(true[unknown])),
         _curve=_roc(groups),
+        _comparable=result._in_model_units,
     )
 
 

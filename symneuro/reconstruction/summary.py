@@ -32,7 +32,7 @@ def described(
     columns = result._node_columns()
     rows = [[name, *(number(one[k]) for one in columns.values())] for k, name in enumerate(result.nodes)]
     if rows := [row for row in rows if set(row[1:]) - {_UNKNOWN}]:
-        lines += ["", *tabulated(["node", *columns], rows[:most], len(result.nodes))]
+        lines += ["", *tabulated(["node", *columns], rows[: _shown(len(rows), most)], len(result.nodes))]
     if cautions and result.cautions:
         lines += [
             "",
@@ -50,8 +50,10 @@ def _link_lines(result: Reconstruction, selection: Selection, most: int) -> list
     senders, receivers = largest_first(result, asked if small else kept)
     if not len(senders):
         return lines
+    most = _shown(len(senders), most)
     p_title = "p" if result.correction != "none" else "raw p"
     matrices: dict[str, Any] = {"weight": result.weights, "error": result.errors, p_title: result.p_values}
+    matrices |= result._link_columns()
     if small and selection.tested:
         matrices["link"] = selection.verdicts
     columns = {title: matrix for title, matrix in matrices.items() if matrix is not None}
@@ -60,6 +62,11 @@ def _link_lines(result: Reconstruction, selection: Selection, most: int) -> list
         for j, i in zip(senders[:most], receivers[:most], strict=True)
     ]
     return lines + tabulated(["pair", *columns], rows, len(senders))
+
+
+def _shown(count: int, most: int) -> int:
+    """A last row takes no more room than the line that would stand for it."""
+    return count if count <= most + 1 else most
 
 
 def number(value: object) -> str:

@@ -18,6 +18,7 @@ from symneuro.signals.timebase import step_from
 
 _TRIMMED_CYCLES = 2
 _SMALLEST_AMPLITUDE = 0.05
+_HARMLESS_SHARE = 0.02
 _SMALLEST_CYCLE = 0.1
 _SAMPLES_A_CYCLE = 32
 _MOST_VALUES = 500_000_000
@@ -29,7 +30,7 @@ def hilbert_phase(data: Any, *, trim: float | None = None, **source: Unpack[Sour
     Args:
         trim: The time to drop at each end, where the transform is wrong. By default two cycles of the
             slowest channel.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> phase = hilbert_phase(np.cos(3 * np.arange(0, 100, 0.1)), dt=0.1)
     >>> bool(abs(np.cos(phase["0"]) - np.cos(3 * phase.time)).max() < 0.005)
@@ -56,7 +57,7 @@ def hilbert_phase(data: Any, *, trim: float | None = None, **source: Unpack[Sour
     for column, channel in enumerate(channels):
         analytic = _analytic(channel, cut)[cut : len(signals) - cut]
         angles[:, column], radii[:, column] = np.unwrap(np.angle(analytic)), np.abs(analytic)
-    _check_radii(names, radii, "Filter it with band_pass, or take the phase from events")
+    _check_radii(names, radii, angles, "Filter it with band_pass, or take the phase from events")
     return _phases(angles, names, signals.dt, signals.start + cut * signals.dt, signals.time_unit)
 
 
@@ -83,7 +84,7 @@ def plane_phase(
         x: A channel, or a variable with a channel for each node. The phases take these names.
         y: Likewise. Data with just two channels needs neither.
         center: The point (x, y) that the orbit goes round. By default each node's mean.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> turn = np.linspace(0, 9, 10)
     >>> plane_phase({"x": np.cos(turn), "y": np.sin(turn)}, center=(0, 0))["x"].round(9)
@@ -108,7 +109,9 @@ def plane_phase(
     angles *= np.where(angles[-1] < angles[0], -1, 1)
     names = [across.names[channel] for channel in kept]
     # Each axis has its own unit, so a thin ellipse is as good as a circle.
-    _check_radii(names, np.hypot(*points / np.ptp(points, axis=1, keepdims=True)), "Give another center")
+    _check_radii(
+        names, np.hypot(*points / np.ptp(points, axis=1, keepdims=True)), angles, "Give another center"
+    )
     if stalled := [name for name, span in zip(names, np.ptp(angles, axis=0), strict=True) if span < math.tau]:
         warn(
             f"The orbit of {quoted(stalled)} never goes round the centre. Give another center, or more data."
@@ -166,7 +169,7 @@ def section_phase(
             By default the middle of each channel's range, with a warning if many cycles miss it.
         downward: Take the crossings in the other direction.
         smooth: As for `event_phase`.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> phase = section_phase(np.sin(np.arange(1, 30, 0.01)), 0, dt=0.01)
     >>> np.gradient(phase["0"], phase.dt).mean().round(4)
@@ -234,11 +237,16 @@ def _usable(names: Sequence[str], fit: Sequence[bool], flaw: str) -> list[int]:
     return [place for place, fine in enumerate(fit) if fine]
 
 
-def _check_radii(names: Sequence[str], radii: Reals, fix: str) -> None:
-    close = radii.min(axis=0) < _SMALLEST_AMPLITUDE * radii.mean(axis=0)
-    if close.any():
-        doubtful = quoted([name for name, one in zip(names, close, strict=True) if one])
-        warn(f"The amplitude of {doubtful} nearly vanishes, so its phase may gain or lose cycles. {fix}.")
+def _check_radii(names: Sequence[str], radii: Reals, angles: Reals, fix: str) -> None:
+    """Each pass close to the center may cost a cycle. A rare and brief one does no harm."""
+    close = radii < _SMALLEST_AMPLITUDE * radii.mean(axis=0)
+    passes = np.count_nonzero(close[1:] & ~close[:-1], axis=0)
+    shares = np.maximum(close.mean(axis=0), passes / np.maximum(np.ptp(angles, axis=0) / math.tau, 1))
+    if doubtful := [name for name, share in zip(names, shares, strict=True) if share > _HARMLESS_SHARE]:
+        warn(
+            f"The amplitude of {quoted(doubtful)} nearly vanishes in about {min(shares.max(), 1):.0%} of the "
+            f"cycles, so its phase may gain or lose some. {fix}."
+        )
 
 
 def _shared_grid(names: Sequence[str], spans: Sequence[tuple[float, float]], step: float) -> Reals:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
@@ -12,8 +11,9 @@ import numpy as np
 
 from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, warn
-from symneuro.signals.arguments import quoted, whole_number
+from symneuro.signals.arguments import quoted
 from symneuro.signals.containers import SpikeTrains, as_spike_trains
+from symneuro.signals.threads import thread_count
 from symneuro.synchronization.spike_profiles import SpikeProfile
 
 if TYPE_CHECKING:
@@ -186,7 +186,7 @@ def _prepared(
     threads: int | None = None,
     progress: bool = True,
 ) -> tuple[SpikeTrains, Pairs]:
-    threads = min(_cores() if threads is None else whole_number("threads", threads, 1), _MOST_THREADS)
+    threads = min(thread_count(threads), _MOST_THREADS)
     trains = as_spike_trains(data, interval=interval, columns=columns, event=event)
     if len(trains) < 2:
         raise SymneuroError(f"{measure} compares trains, and there is only one or none. Give at least two.")
@@ -210,7 +210,3 @@ def _prepared(
     from symneuro.synchronization.spike_pairs import Pairs
 
     return trains, Pairs(trains, measure, threads, progress)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

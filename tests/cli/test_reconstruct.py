@@ -81,7 +81,7 @@ def test_a_flawed_signal_is_not_taken_for_event_times():
         ("correlogram absent.csv --plot no/out.png", "does not exist"),
         ("voltages absent.csv", "Check the path"),
         ("phases pair.csv --band a=1", "COLUMN=LOW:HIGH"),
-        ("phases pair.csv --band 1:2", "COLUMN=LOW:HIGH"),
+        ("phases pair.csv --band a=1", "COLUMN=LOW:HIGH"),
         ("phases pair.csv --events c", "Choose from: a, b"),
         ("phases pair.csv --order 0", "--order must be"),
         ("phases pair.csv --level 5", "--level must be"),

@@ -106,7 +106,6 @@ def test_a_crowded_fit_keeps_its_level():
 
 
 @pytest.mark.skipif(not RECORD.exists(), reason="NeuroKit's resting record is not beside the checkout.")
-@pytest.mark.filterwarnings("ignore:The amplitude of 'RSP'")
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_breathing_drives_the_heart(order):
     signals = read_signals(RECORD, rate=100, columns=["ECG", "RSP"])

@@ -111,7 +111,7 @@ def test_a_protophase_is_pointed_out():
     [
         ({"events": "ecq"}, "Did you mean 'ecg'"),
         ({"events": 1.5}, "must name channels"),
-        ({"bands": (1, 2)}, "a low and a high frequency"),
+        ({"bands": 0.5}, "a low and a high frequency"),
         ({"bands": {"ecg": 1}}, "a low and a high frequency"),
         ({"bands": {"other": (1, 2)}}, "Unknown channel"),
     ],

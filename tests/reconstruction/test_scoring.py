@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import mannwhitneyu
-from symneuro.errors import SymneuroError
 
 import symneuro as sn
+from symneuro.errors import SymneuroError
 from symneuro.models import firing_rate
 from symneuro.reconstruction import Reconstruction
 

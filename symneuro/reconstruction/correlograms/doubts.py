@@ -64,7 +64,8 @@ def doubtful_links(
         cautions.append(
             f"Some units fire as regularly as oscillators: {units(regular)}. Their correlograms have peaks "
             "without any link, so the links between two of them are NaN. "
-            "Use from_spikes (symneuro reconstruct spikes), which is made for such trains."
+            "Use from_spikes (symneuro reconstruct spikes), which is made for such trains, "
+            "or from_phases if they fire in bursts."
         )
 
     if (scarce := (np.array([row.evidence for row in rows]) < _LEAST_EVIDENCE) & others & ~unknown).any():

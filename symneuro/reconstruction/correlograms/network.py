@@ -53,8 +53,13 @@ class CorrelogramReconstruction(Reconstruction):
     expected_counts: Reals
     time_unit: str
 
+    _in_model_units = False
+
     def _node_columns(self) -> dict[str, Reals]:
         return {"rate": self.mean_rates}
+
+    def _link_columns(self) -> dict[str, Reals]:
+        return {"delay": self.delays}
 
     def _meaning(self) -> str:
         return "A weight is the receiver's excess spikes for each spike of the sender."

@@ -94,7 +94,7 @@ class CouplingFunctions:
         return draw_surfaces(self.functions[::-1], title)
 
     def __repr__(self) -> str:
-        rows = [("link", "partial norm", "norm", "receiver's frequency", "p", "detected")]
+        rows = [("link", "partial norm", "norm", "receiver's angular frequency", "p", "detected")]
         for one in self.functions[::-1]:
             numbers = (
                 f"{one.partial_norm:.3g}",

@@ -9,6 +9,7 @@ import numpy as np
 from symneuro.declaration.values import Reals
 from symneuro.signals.arguments import with_values
 from symneuro.signals.beats import find_beats
+from symneuro.signals.bursts import suggested_gap
 from symneuro.signals.containers import Signals, SpikeTrains
 from symneuro.signals.filters import band_pass
 from symneuro.signals.spikes import find_spikes
@@ -19,6 +20,7 @@ _SHORTEST_INTERVAL = 10
 # Three in four intervals are within this of the last, as a logarithm, in what counts as a steady pace.
 _STEADY = 0.25
 _CLEARLY_INVERTED = 1.3
+_LEAST_PAUSE = 4.5  # In intervals within a burst. Missed and early beats make less.
 
 
 def marked_events(channel: Signals, band: Any) -> SpikeTrains | None:
@@ -46,6 +48,17 @@ def marked_events(channel: Signals, band: Any) -> SpikeTrains | None:
     # For a resting heart these are the usual 5 to 30 Hz and 0.35 s.
     sharp = (3.5 / period, min(21 / period, 0.45 / channel.dt)) if band is None else None
     return find_beats(filtered, band=sharp, refractory=period / 2)
+
+
+def burst_onsets(train: Reals) -> Reals | None:
+    """The first spike of each burst, or None if the train does not spend most of its time between bursts."""
+    intervals = np.diff(train)
+    pauses = intervals > suggested_gap(train)
+    if pauses.sum() < _FEWEST_EVENTS or intervals[pauses].sum() < intervals.sum() / 2:
+        return None
+    distinct = np.median(intervals[pauses]) > _LEAST_PAUSE * np.median(intervals[~pauses])
+    # The record may begin inside the first burst.
+    return train[1:][pauses] if distinct else None
 
 
 def _usual_peak(values: Reals, blocks: int) -> float:

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from symneuro.declaration.values import Reals
+from symneuro.reconstruction.links import LEVEL
 from symneuro.reconstruction.phases.additive import AdditiveModel
 from symneuro.reconstruction.phases.fourier import (
     constant_term,
@@ -25,6 +26,8 @@ Task = TypeVar("Task")
 
 # Beyond this, uneven cover of the torus makes a coefficient ten times less certain.
 _MOST_INFLATION = 100
+# Bounds on what chains of van der Pol oscillators show.
+_SECOND_ORDER, _ECHO = 2.5, 0.03
 
 
 class NetworkFit:
@@ -65,8 +68,20 @@ class NetworkFit:
         {"pairwise": self._by_pairs, "triplet": self._by_triplets, "additive": self._by_nodes}[method]()
         self.weights[self._hidden] = np.nan
         self.p_values[np.isnan(self.weights)] = np.nan
+        self.p_values[self.weights <= self._side_effects()] = 1
         self.uncovered &= np.isnan(self.weights)
         self.frequencies[self.locking.locked.any(axis=1) | self.uncovered.any(axis=1)] = np.nan
+
+    def _side_effects(self) -> Reals:
+        """The weight that the detected links could give each pair by themselves. Clean data show it.
+
+        Two links in a row make a coupling of second order. And a driver's phase, which is never exact, shows
+        a trace of the phase that it drives.
+        """
+        detected = np.where(self.p_values <= LEVEL, self.weights, 0)
+        speeds = np.abs(self._velocities.mean(axis=1))
+        paths = np.sqrt(detected**2 @ detected**2) / np.minimum.outer(speeds, speeds)
+        return np.where(detected > 0, np.maximum(_SECOND_ORDER * paths, _ECHO * detected.T), -1)
 
     def _each(self, work: Callable[[Task], None], tasks: Sequence[Task], title: str) -> None:
         in_parallel(work, tasks, title, threads=self._threads, progress=self._progress)

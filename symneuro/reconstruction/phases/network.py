@@ -12,7 +12,7 @@ from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, unknown
 from symneuro.reconstruction.arguments import bounded_number
 from symneuro.reconstruction.cautions import raised
-from symneuro.reconstruction.links import LEVEL, Selection, select
+from symneuro.reconstruction.links import LEVEL, select
 from symneuro.reconstruction.phases.fits import NetworkFit
 from symneuro.reconstruction.phases.fourier import thinned
 from symneuro.reconstruction.phases.preparation import Bands, Events, Prepared, prepared
@@ -49,6 +49,8 @@ class PhaseReconstruction(Reconstruction):
     order: int
     surrogates: int
 
+    _in_model_units = False
+
     def corrected(self, correction: str) -> Self:
         """As for any reconstruction. It warns if a link is lost only because the surrogates are too few."""
         result = super().corrected(correction)
@@ -59,15 +61,10 @@ class PhaseReconstruction(Reconstruction):
         return described(replace(self, cautions=(*self.cautions, *self._shortage(LEVEL, None))))
 
     def _node_columns(self) -> dict[str, Reals]:
-        return {"frequency": self.frequencies}
+        return {"angular frequency": self.frequencies}
 
     def _meaning(self) -> str:
-        return "A weight is the sender's rms effect on the receiver's frequency. It has no sign."
-
-    def _selection(self, level: float, min_weight: float | None, correction: str | None) -> Selection:
-        selection = super()._selection(level, min_weight, correction)
-        raised(self._shortage(level, correction))
-        return selection
+        return "A weight is the sender's rms effect on the receiver's angular frequency. It has no sign."
 
     def _shortage(self, level: float, correction: str | None) -> list[str]:
         """A caution if not even the smallest p-value that the surrogates allow would make a link."""

@@ -10,11 +10,12 @@ from typing import Any, TypeAlias, Unpack
 import numpy as np
 
 from symneuro.declaration.values import Reals
-from symneuro.errors import SymneuroError, SymneuroWarning
+from symneuro.errors import SymneuroError, SymneuroWarning, warn
 from symneuro.reconstruction.cautions import raised
-from symneuro.reconstruction.phases.events import marked_events
+from symneuro.reconstruction.phases.events import burst_onsets, marked_events
+from symneuro.reconstruction.phases.waveforms import drifts, is_pulsed, mixing_cautions
 from symneuro.signals.adapters import chosen, is_run, reals
-from symneuro.signals.arguments import Source, is_constant, quoted, standardized, with_values
+from symneuro.signals.arguments import Source, is_constant, quoted, with_values
 from symneuro.signals.bursts import Bursts
 from symneuro.signals.containers import Signals, SpikeTrains, as_signals, as_spike_trains
 from symneuro.signals.filters import band_pass
@@ -22,13 +23,12 @@ from symneuro.signals.phases import event_phase, hilbert_phase
 from symneuro.signals.protophases import protophase_to_phase
 from symneuro.signals.timebase import step_from
 
-Events: TypeAlias = str | Sequence[str] | None
-Bands: TypeAlias = Mapping[str, tuple[float | None, float | None]] | None
+Band: TypeAlias = tuple[float | None, float | None]
+Bands: TypeAlias = Mapping[str, Band] | Band | None
+Events: TypeAlias = str | Sequence[str] | bool | None
 
 _FEWEST_CYCLES = 5
 _SAMPLES_A_CYCLE = 32
-# A sine has a skewness of 0 and a kurtosis of 1.5, and Gaussian noise has 0 and 3.
-_SPIKY_SKEWNESS, _SPIKY_KURTOSIS = 1.2, 6.0
 _LEAST_COHERENCE = 0.3
 _UNEVEN_DENSITY = 0.15
 _EVENTS_FIX = "Name it in --events (events=), so that its spikes or beats give the phase"
@@ -67,8 +67,8 @@ def to_phases(data: Any, *, events: Events = None, bands: Bands = None, **source
     Args:
         data: Signals, phases, `SpikeTrains`, `Bursts` or a run. A run gives its events, unless `columns`
             names a variable.
-        events: The channels whose spikes or beats give the phase, such as a voltage or an ECG.
-        bands: The frequencies to keep of a channel, as in {"breathing": (0.1, 0.6)}.
+        events: The channels whose spikes or beats give the phase, such as a voltage or an ECG. True for all.
+        bands: The frequencies to keep of a channel, as in {"breathing": (0.1, 0.6)}, or one band for all.
         source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`. For events, `dt` or `rate` sets the
             grid.
 
@@ -101,14 +101,16 @@ def prepared(data: Any, *, events: Events = None, bands: Bands = None, **source:
             "Name the variable to take it from with columns=."
         )
     signals = as_signals(data, **source)
-    pulsed = _named(signals, events) if events else []
+    pulsed = [] if not events else list(signals.names) if events is True else _named(signals, events)
     passed = _bands_by_channel(signals, bands)
     makers: dict[str, Callable[[], Signals]] = {}
     for place, name in enumerate(signals.names):
         values = signals.values[:, place : place + 1]
         channel = replace(signals, values=values, names=(name,), units=(signals.units[place],))
         makers[name] = partial(_of_pulses if name in pulsed else _of_wave, channel, passed.get(name))
-    return _gathered(makers, pulsed)
+    found = _gathered(makers, pulsed)
+    waves = [name for name in signals.names if name not in (*pulsed, *found.left_out)]
+    return replace(found, cautions=(*found.cautions, *mixing_cautions(signals, waves)))
 
 
 def _is_ragged(data: Any) -> bool:
@@ -130,6 +132,8 @@ def _named(signals: Signals, wanted: str | Sequence[str]) -> list[str]:
 def _bands_by_channel(signals: Signals, bands: Bands) -> dict[str, Any]:
     if bands is None:
         return {}
+    if isinstance(bands, tuple | list) and len(bands) == 2 and not any(map(np.iterable, bands)):
+        return dict.fromkeys(signals.names, bands)
     if not isinstance(bands, Mapping) or not all(
         isinstance(band, tuple | list | np.ndarray) and len(band) == 2 for band in bands.values()
     ):
@@ -162,7 +166,7 @@ def _gathered(makers: Mapping[str, Callable[[], Signals]], pulsed: Sequence[str]
                 continue
         for one in caught:
             # Here the filter is an option, and not a call of its own.
-            message = str(one.message).replace("with band_pass", "with a narrower --band (bands=)")
+            message = str(one.message).replace("with band_pass", "with --band (bands=)")
             causes.setdefault(message.replace(repr(name), gap, 1), []).append(name)
     for name in _brief(found):
         flaw_text = "it oscillates in too little of the record. Analyse that stretch by itself"
@@ -202,6 +206,12 @@ def _joined(parts: Sequence[Signals]) -> Signals:
 def _of_train(train: SpikeTrains, step: float) -> Signals:
     if len(train[0]) <= _FEWEST_CYCLES:
         raise _NoPhaseError(f"it has fewer than {_FEWEST_CYCLES + 1} events. Give a longer record")
+    if (onsets := burst_onsets(train[0])) is not None:
+        warn(
+            f"The spikes of {train.names[0]!r} come in bursts, so each burst counts as one cycle. To choose "
+            "them yourself, give what find_bursts returns."
+        )
+        train = replace(train, trains=(onsets,))
     return event_phase(train, dt=step, smooth=True)
 
 
@@ -227,14 +237,12 @@ def _of_wave(channel: Signals, band: Any) -> Signals:
     if band is None and (angle := _ready(channel)) is not None:
         return with_values(channel, angle[:, None])
     wave = channel if band is None else band_pass(channel, *band)
-    scores = standardized(wave.values[:, 0])
-    squares = scores * scores
-    spiky = band is None and (
-        abs(np.mean(squares * scores)) > _SPIKY_SKEWNESS or np.mean(squares * squares) > _SPIKY_KURTOSIS
-    )
+    spiky = band is None and is_pulsed(wave.values[:, 0])
     few = f"it makes too few cycles. {_EVENTS_FIX if spiky else 'Give a longer record, or a --band (bands=)'}"
+    if band is None and drifts(wave.values[:, 0]):
+        few = "its baseline drifts by more than it oscillates. Remove the drift with a --band (bands=)"
     try:
-        protophase = hilbert_phase(wave)
+        protophase = hilbert_phase(wave) if band is None else _of_filtered(wave)
     except SymneuroError:
         raise _NoPhaseError(few) from None
     angle = protophase.values[:, 0]
@@ -246,6 +254,16 @@ def _of_wave(channel: Signals, band: Any) -> Signals:
     if abs(np.exp(1j * (angle[period:] - angle[:-period])).mean()) < _LEAST_COHERENCE:
         raise _NoPhaseError("it has no one rhythm. Give a narrow --band (bands=) around the rhythm")
     return protophase_to_phase(protophase)
+
+
+def _of_filtered(wave: Signals) -> Signals:
+    """The protophase, with advice that suits a signal which has had its filter."""
+    with warnings.catch_warnings(record=True, action="always", category=SymneuroWarning) as caught:
+        protophase = hilbert_phase(wave)
+    for one in caught:
+        doubt, advised, _ = str(one.message).partition("Filter it")
+        warn(doubt + "Check that the band holds one rhythm, and look for pauses." * bool(advised))
+    return protophase
 
 
 def _ready(channel: Signals) -> Reals | None:

@@ -68,9 +68,10 @@ class Locking:
             )
         if (twins := self.twins.any(axis=0)).any() and len(names) > 2:
             listed = quoted([names[k] for k in np.flatnonzero(twins).tolist()])
+            kept = ",".join(np.array(names)[~np.triu(self.twins).any(axis=0)])
             found.append(
                 f"The twin senders {listed} cannot be told apart, so the links from them are NaN. "
-                "Keep one of each synchronized set with --columns (columns=)."
+                f"Keep one of each synchronized set with --columns (columns=), such as {kept}."
             )
         if (near := (self.indices > _NEARLY_LOCKED) & ~self.locked).any():
             found.append(

@@ -14,10 +14,12 @@ from symneuro.reconstruction.rates.row import WORST_MISFIT, Row, sampled_gain
 _LEAK_FACTORS = (1.0, 3.0)
 _ROUGH_STEPS, _ROUGH_MOVE = 25, 0.02
 _WORST_ERROR, _WORST_DOUBTFUL_ERROR = 0.2, 0.05
+_MANY_FAINT = 0.1
+_SWINGS_ALLOWED = 1.5
+_FAINT_BIAS = 0.3  # The share of its worst bias that a faint sender gets, where activity has few dimensions.
 _LEAST_BEND = 0.1
 _STRONG_SHARE, _FAINT_SCALE = 0.1, 0.05
 _WORST_FAINT_MISFIT = 0.1  # Past this, a faint node barely rises from its noise, and its fit follows that.
-_BIAS_ALLOWED = 0.1
 
 
 def fit_row(record: Record, node: int) -> Row:
@@ -53,16 +55,27 @@ def _row(record: Record, node: int, fit: Polished) -> Row:
     faint = scales < _FAINT_SCALE * np.median(scales)
     if faint[node] and fit.misfit > _WORST_FAINT_MISFIT:
         return Row(failure="uncertain", misfit=fit.misfit)
-    known = _determined(node, direction, spreads[:nodes] + faint * uncertainty.worst_biases[:nodes], scales)
+    doubts = spreads[:nodes] + faint * uncertainty.worst_biases[:nodes]
+    known = _determined(node, direction, doubts, scales)
     weights = np.where(known, direction / scales, 0)
     length = np.linalg.norm(weights)
     weights /= length
     to_weights = (np.eye(nodes) - np.outer(weights, weights)) * (known / (scales * length))
+    # Standard errors assume a fit that is close to the truth, so one that could still swing far has none.
+    # Scaling to length 1 would hide the doubt about a faint sender whose weight makes up most of that length.
+    swing = max(
+        np.linalg.norm(uncertainty.worst_biases[:nodes]),
+        np.linalg.norm(known * np.hypot(doubts, fit.step[:nodes]) / scales) / (_SWINGS_ALLOWED * length),
+    )
+    from_faint = _FAINT_BIAS * uncertainty.of(to_weights * faint).worst_biases
     uncertainty = uncertainty.of(to_weights)
-    errors = uncertainty.errors
+    errors = np.hypot(uncertainty.errors, from_faint)
     leak_error = float(spreads[-1]) / leak
-    worst = _WORST_DOUBTFUL_ERROR if fit.doubtful else _WORST_ERROR
-    if not np.max([np.linalg.norm(errors), np.linalg.norm(spreads[:nodes]), leak_error]) < worst:
+    # Where many nodes saturate, the rest move in few dimensions, and a wrong row can fit as well as the true.
+    strict = fit.doubtful or faint.mean() > _MANY_FAINT
+    worst = _WORST_DOUBTFUL_ERROR if strict else _WORST_ERROR
+    largest = np.max([np.linalg.norm(errors), np.linalg.norm(spreads[:nodes]), leak_error])
+    if not (largest < worst and swing < _WORST_ERROR):
         return Row(failure="misfit" if fit.doubtful else "uncertain", misfit=fit.misfit)
     grid, gain = sampled_gain(fit.guess.inputs, fit.guess.knots, linear[:-1])
     grid = grid * record.scales.max() / length + record.means @ weights
@@ -71,7 +84,7 @@ def _row(record: Record, node: int, fit: Polished) -> Row:
         weights, grid, gain = -weights, -grid[::-1], gain[::-1]
     weights[~known] = errors[~known] = np.nan
     # A weight that the model's own failing could produce is no evidence of a link, however long the record.
-    beyond = np.maximum(np.abs(weights) - _BIAS_ALLOWED * uncertainty.worst_biases, 0)
+    beyond = np.maximum(np.abs(weights) - uncertainty.worst_biases, 0)
     p_values = 2 * stdtr(BLOCKS - 1, -beyond / errors)
     return Row(
         weights=weights,

@@ -16,6 +16,7 @@ BLOCKS = 24  # The stretches of a record whose scatter gives the standard errors
 _STEPS, _LEAST_MOVE = (1, 10, 10, 10), 0.002
 _BIAS_SPREAD = 80  # The directions, for each unknown, that a bias spreads over. Calibrated on known networks.
 _MOST_WIGGLE = 1.25
+_SPLINE_MISFIT = 3e-5  # What the splines leave at best, however much of it passes for noise.
 _HARMLESS_MISFIT = 0.02  # Splines and coarse sampling leave less than this of a true model.
 
 
@@ -71,7 +72,7 @@ class Polished:
         scores: The part of J'r from each, after the step.
         slopes: G' at each sample.
         misfit: The rms residual, as a share of the standard deviation of the averaged dx/dt.
-        excess: The misfit beyond the measurements' white noise, or 0 if that accounts for most of it.
+        excess: The misfit beyond the measurements' white noise, or next to nothing if that accounts for most.
         unexplained: The length of the residuals that make up the excess.
         noise_score: What J'r has on average because J and r share the senders' noise, but for its sign.
     """
@@ -125,7 +126,7 @@ def polished(record: Record, node: int, weak: Equations, rough: Guess) -> Polish
     own = record.window_slope + guess.leak * record.window
     amplification = np.mean(slopes**2) * (record.window @ record.window)
     noise = record.noises[node] * (own @ own) + amplification * (guess.direction**2 @ record.noises)
-    excess = math.sqrt(left - noise) if left > 2 * noise else 0.0
+    excess = math.sqrt(left - noise) if left > 2 * noise else min(math.sqrt(left), _SPLINE_MISFIT * spread)
     misfit, unexplained = math.sqrt(left) / spread, excess * math.sqrt(len(residuals))
     noise_score = _noise_score(record, guess, slopes)
     return Polished(

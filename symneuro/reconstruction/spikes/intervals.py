@@ -27,14 +27,14 @@ _LOCKING_INDEX, _LOCKING_ORDERS = 0.95, 4
 
 @dataclass(frozen=True, eq=False)
 class Pulses:
-    """The spikes of all units, in the order of time."""
+    """When the spikes of all units arrive, in the order of time."""
 
     times: Reals
     senders: Places
 
     @classmethod
-    def of(cls, trains: Sequence[Reals]) -> Pulses:
-        times = np.concatenate(list(trains))
+    def of(cls, trains: Sequence[Reals], delay: float = 0.0) -> Pulses:
+        times = np.concatenate(list(trains)) + delay
         order = np.argsort(times, kind="stable")
         return cls(times[order], np.repeat(np.arange(len(trains)), list(map(len, trains)))[order])
 

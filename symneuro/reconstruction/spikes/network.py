@@ -23,6 +23,7 @@ from symneuro.reconstruction.spikes.intervals import (
 )
 from symneuro.reconstruction.spikes.rows import PHASES, Cause, Row, worded
 from symneuro.signals.adapters import chosen, reals
+from symneuro.signals.arguments import finite_number
 from symneuro.signals.containers import SpikeTrains, as_spike_trains
 
 if TYPE_CHECKING:
@@ -60,7 +61,7 @@ class PulseReconstruction(Reconstruction):
     misfits: Reals
 
     def _node_columns(self) -> dict[str, Reals]:
-        return {"frequency": self.frequencies, "misfit": self.misfits}
+        return {"angular frequency": self.frequencies, "misfit": self.misfits}
 
     def _meaning(self) -> str:
         return "A weight is the rms shift of the receiver's phase by one spike of the sender, in radians."
@@ -77,6 +78,7 @@ def from_spikes(
     *,
     method: Literal["prediction_error", "iteration"] = "prediction_error",
     order: int | None = None,
+    delay: float = 0.0,
     iterations: int | None = None,
     initial_weights: Any = None,
     receivers: str | Sequence[str] | None = None,
@@ -97,6 +99,7 @@ def from_spikes(
             predicted spike times, and gives standard errors and p-values.
         order: The highest harmonic of each response curve. By default the data choose up to 13, and the
             iteration takes 10.
+        delay: The time from a spike to its effect. If it is not allowed for, signs may come out reversed.
         iterations: The rounds of the iteration, by default 10.
         initial_weights: Where the iteration starts: a matrix, or one for each sender. By default all are 1.
         receivers: The names of the units whose inputs are wanted. The other rows are NaN.
@@ -121,6 +124,7 @@ def from_spikes(
         raise unknown("method", method, _METHODS)
     units = as_spike_trains(trains, interval=interval, columns=columns, event=event)
     _check_size(units)
+    delay = finite_number("delay", delay, 0)
     count, published = len(units), method == "iteration"
     if not published and (iterations is not None or initial_weights is not None):
         raise SymneuroError(
@@ -136,7 +140,7 @@ def from_spikes(
     )
     wanted = range(count) if receivers is None else chosen(units.names, receivers, "unit")
 
-    pulses, twins, places = Pulses.of(units), first_twins(units), np.arange(count)
+    pulses, twins, places = Pulses.of(units, delay), first_twins(units), np.arange(count)
     doubled = np.bincount(twins, minlength=count)[twins] > 1
 
     def fit(place: int) -> Row:

@@ -21,7 +21,7 @@ class Cause(Enum):
 
     IRREGULAR = (
         "The trains of {} are too irregular for oscillators, so their inputs are NaN. "
-        f"Use {_CORRELOGRAMS}, which suits such trains."
+        f"Use {_CORRELOGRAMS}, which suits such trains, or from_phases if they fire in regular bursts."
     )
     SILENT = (
         "The units {} are silent, or nearly so while others fire, so their links are NaN. "
@@ -63,6 +63,10 @@ class Cause(Enum):
     SIGN = (
         "The response curves of {} are too rough to tell excitation from inhibition, so the sign of each "
         "of these rows may be reversed as a whole. Record for longer."
+    )
+    DELAYED = (
+        "The signs of the inputs of {} rest on a small lobe at the very end of the response curve, as a "
+        "delay makes one, so each of these rows may be reversed as a whole. Give the --delay (delay=)."
     )
     SCATTERED = (
         "The intervals of {} scatter by over a tenth, more than weak pulses explain. "

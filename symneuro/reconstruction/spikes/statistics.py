@@ -29,8 +29,9 @@ def covariances(fit: Prediction) -> tuple[Reals, Reals]:
     return (root[1:offset] ** 2).sum(axis=1), root[offset:] @ root[offset:].T
 
 
-def wald_p_values(fit: Prediction, errors: Reals) -> Reals:
-    return np.asarray(fdtrc(1, fit.freedom, (fit.unit.weights / errors) ** 2))
+def wald_p_values(fit: Prediction, errors: Reals, bias: float) -> Reals:
+    """For the part of each weight beyond the bias."""
+    return np.asarray(fdtrc(1, fit.freedom, (np.maximum(np.abs(fit.unit.weights) - bias, 0) / errors) ** 2))
 
 
 def row_p_value(fit: Prediction) -> float:

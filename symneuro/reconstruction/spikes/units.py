@@ -32,6 +32,7 @@ _EXACT_MISFIT, _POOR_MISFIT = 0.02, 0.7
 _SCATTERED = 0.1
 _VAGUE_CURVE, _FAINT = 0.7, 0.1
 _LOBE, _LAST_PHASE = 0.25, 0.9 * math.tau
+_LATE_PHASE = 0.75 * math.tau
 _INFLATED, _SINGULAR, _BLUR = 10, 1e5, 0.3
 
 
@@ -117,11 +118,15 @@ class Receiver:
         sign, doubtful = _excitatory_sign(response, band)
         row.weights[intervals.units[known]] = sign * unit.weights[known]
         row.errors[intervals.units[known]] = errors[known]
-        row.p_values[intervals.units[known]] = statistics.wald_p_values(fit, errors)[known]
+        # What a nearly exact fit leaves is not noise but the failing of the series, and does not average out.
+        bias = row.misfit * float(np.linalg.norm(unit.weights[known])) * (row.misfit < _EXACT_MISFIT)
+        row.p_values[intervals.units[known]] = statistics.wald_p_values(fit, errors, bias)[known]
         row.response, row.frequency = sign * response, unit.frequency / intervals.period
         if row.misfit > _POOR_MISFIT:
             self._note(row, Cause.POOR)
-        if doubtful:
+        if _looks_delayed(row.response):
+            self._note(row, Cause.DELAYED)
+        elif doubtful:
             self._note(row, Cause.SIGN)
         return True
 
@@ -160,6 +165,12 @@ def _blurred(fit: Prediction, errors: Reals, counts: Places) -> Mask:
     inflation = errors * np.sqrt(counts / fit.variance) / fit.unit.frequency
     matters = inflation * errors > _BLUR * _sure_weights(fit.unit.weights, errors).max()
     return np.asarray((inflation > _SINGULAR) | (matters & (inflation > _INFLATED)))
+
+
+def _looks_delayed(response: Reals) -> bool:
+    """A delay moves the start of the next cycle into the end of this one, where it decides the sign."""
+    early = response[PHASES < _LATE_PHASE]
+    return bool(early.max() < -_LOBE * early.min() and response.max() < -early.min())
 
 
 def _excitatory_sign(response: Reals, band: Reals) -> tuple[float, bool]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from symneuro.declaration.values import Reals
 from symneuro.reconstruction.gains.splines import spline_basis
 from symneuro.reconstruction.rows import in_parallel
 from symneuro.reconstruction.voltages.fit import Moments, Rows
-from symneuro.reconstruction.voltages.gains import Gains
+from symneuro.reconstruction.voltages.gains import Gains, rival_gains
 from symneuro.reconstruction.voltages.record import Record
 
 _BLOCKS = 32
@@ -18,6 +18,9 @@ _DAMPING = 1e-6
 _LASTING_SHARE = 0.12  # Calibrated on clean runs, whose misfit is the splines' own error.
 _NOISE_MARGIN = 1.5
 _PEERS = 4  # Rows that fit this much worse than the best ones say nothing of the gains.
+_NOISE_HIDES_SPLINES = 0.01
+_USUAL_MOVE = 2**0.5  # Between two fits whose errors are independent.
+_BIASES_ALLOWED = 3.0
 _TAIL = 10  # A gain is 0 on average over this part of its samples, and 1 over the opposite one.
 
 
@@ -28,6 +31,7 @@ class Estimate:
     Attributes:
         gains: Scaled to rise from 0 to 1.
         weights: For those gains. `errors` and `time_constant_errors` are standard errors.
+        biases: The part of `errors` that a longer record would not remove.
         scores: Each weight over its standard error, with the gains' scales and the leaks set aside.
         misfits: The rms of the residual in stretches that the row was not fitted to, over that of the slope.
         noise_misfits: The misfits that white noise in the record would give by itself.
@@ -37,6 +41,7 @@ class Estimate:
     gains: Gains
     weights: Reals
     errors: Reals
+    biases: Reals
     scores: Reals
     time_constants: Reals
     time_constant_errors: Reals
@@ -75,6 +80,7 @@ def estimated(record: Record, gains: Gains, moments: Moments, threads: int | Non
             gains=Gains(gains.knots, scaled),
             weights=rows.weights * scale,
             errors=np.hypot(scatter, systematic),
+            biases=np.abs(systematic),
             scores=np.nan_to_num(rows.weights / np.hypot(_spread(weights), bias)),
             time_constants=1 / rows.leaks,
             time_constant_errors=np.hypot(_spread(leaks), leak_bias) / rows.leaks**2,
@@ -82,6 +88,39 @@ def estimated(record: Record, gains: Gains, moments: Moments, threads: int | Non
             noise_misfits=np.sqrt(from_noise / variances),
             blurs=np.where(rises == 0, 0, typical * rows.inverse.diagonal()),
         )
+
+
+def _rival_weights(record: Record, gains: Gains, threads: int | None) -> Reals:
+    rival, moments = rival_gains(record, gains, threads)
+    rows, (low, high) = moments.rows(rival.weights), _tails(record, rival)
+    return np.asarray(rows.weights * ((high - low) * rival.weights).sum(axis=1) / rows.leaks[:, None])
+
+
+def checked(estimate: Estimate, record: Record, gains: Gains, threads: int | None) -> Estimate:
+    """With the errors of each column raised to how far it moves when the knots do.
+
+    Where the activity fills few dimensions, some splines make up for the failings of others. That biases
+    the weights, and leaves neither a misfit nor a scatter to show it.
+    """
+    if np.median(estimate.noise_misfits) > _NOISE_HIDES_SPLINES:
+        return estimate
+    with np.errstate(all="ignore"):
+        moves = (_rival_weights(record, gains, threads) - estimate.weights) / estimate.errors
+    fitting = np.nan_to_num(moves[estimate.misfits <= np.median(estimate.misfits) * _PEERS])
+    factors = np.maximum(np.sqrt(np.mean(fitting**2, axis=0)) / _USUAL_MOVE, 1)
+    errors = estimate.errors * factors
+    return replace(
+        estimate, errors=errors, biases=np.sqrt(estimate.biases**2 + errors**2 - estimate.errors**2)
+    )
+
+
+def p_values_of(estimate: Estimate) -> Reals:
+    """Student's, for the part of each weight that no bias of the fit could produce."""
+    from scipy.special import stdtr
+
+    beyond = np.maximum(np.abs(estimate.weights) - _BIASES_ALLOWED * estimate.biases, 0)
+    with np.errstate(all="ignore"):
+        return np.asarray(2 * stdtr(_BLOCKS - 1, -beyond / estimate.errors))
 
 
 def _spread(replicates: Reals) -> Reals:

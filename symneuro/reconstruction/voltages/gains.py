@@ -58,6 +58,15 @@ def fitted_gains(record: Record, threads: int | None, done: Callable[[int], None
     return gains, moments
 
 
+def rival_gains(record: Record, gains: Gains, threads: int | None) -> tuple[Gains, Moments]:
+    """The same fit with the knots halfway between these, so that its splines err in another way."""
+    breaks = gains.knots[:, 3:-3]
+    between = np.hstack([breaks[:, :1], (breaks[:, 1:] + breaks[:, :-1]) / 2, breaks[:, -1:]])
+    knots = np.array([clamped(one) for one in between])
+    moments = _moments(record, knots, record.parts(math.ceil(record.windows / _CHUNK)), threads)
+    return Gains(knots, improved(moments, gains.at(_centers(knots)))), moments
+
+
 def _tamed(gains: Gains, moments: Moments) -> Gains:
     """A spline that few samples reach gets its neighbours' weight. A wild one would draw the knots."""
     places = np.arange(gains.weights.shape[1])

@@ -12,7 +12,7 @@ from symneuro.declaration.values import Reals
 from symneuro.reconstruction.cautions import raised
 from symneuro.reconstruction.gains.result import GAIN_POINTS, RateReconstruction
 from symneuro.reconstruction.gains.screening import Screening, check_size, named, screened
-from symneuro.reconstruction.voltages.errors import Estimate, estimated
+from symneuro.reconstruction.voltages.errors import Estimate, checked, estimated, p_values_of
 from symneuro.reconstruction.voltages.fit import improved
 from symneuro.reconstruction.voltages.gains import SPLINES, fitted_gains
 from symneuro.reconstruction.voltages.record import Record
@@ -76,6 +76,7 @@ def from_voltages(
             # Such a gain is free to mimic its own node's leak, so the fit is repeated without it.
             gains = replace(gains, weights=improved(moments, np.where(silent[:, None], 0, gains.weights)))
             estimate = estimated(record, gains, moments, threads)
+        estimate = checked(estimate, record, gains, threads)
     verdict = judged(estimate, silent, lambda nodes: named(used, np.flatnonzero(nodes)))
     return replace(_assembled(signals, screening, record, estimate, verdict), window=window)
 
@@ -106,6 +107,7 @@ def _unknown(signals: Signals, cautions: list[str]) -> RateReconstruction:
         signed=True,
         self_links=True,
         errors=matrix,
+        p_values=matrix,
         cautions=raised(cautions),
         time_constants=column,
         time_constant_errors=column,
@@ -130,14 +132,15 @@ def _assembled(
         return whole
 
     def matrix(values: Reals) -> Reals:
-        return placed(placed((deviations[:, None] * values).T, columns).T, rows)
+        return placed(placed(values.T, columns).T, rows)
 
     inputs = np.linspace(record.quantiles[:, 0], record.quantiles[:, -1], GAIN_POINTS).T
     lengths = [np.linalg.norm(one[:, columns], axis=1) for one in (estimate.errors, estimate.weights)]
     return replace(
         _unknown(signals, screening.cautions + verdict.cautions),
-        weights=matrix(estimate.weights),
-        errors=matrix(estimate.errors),
+        weights=matrix(deviations[:, None] * estimate.weights),
+        errors=matrix(deviations[:, None] * estimate.errors),
+        p_values=matrix(p_values_of(estimate)),
         time_constants=placed(signals.dt * estimate.time_constants, rows),
         time_constant_errors=placed(signals.dt * estimate.time_constant_errors, rows),
         gain_inputs=placed(means[:, None] + deviations[:, None] * inputs, columns),
