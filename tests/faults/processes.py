@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -39,7 +40,7 @@ class Place:
         (folder / "line.py").write_text(MODEL)
 
     def start(self, *arguments, launcher=()):
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         command = [*launcher, sys.executable, *arguments]
         return subprocess.Popen(command, cwd=self.folder, env=self.environment, **pipes)
 
@@ -50,7 +51,7 @@ class Place:
         """(status, output, errors) of each. A line is a list of words, or text that is split at spaces."""
         words = [line.split() if isinstance(line, str) else line for line in lines]
         printed = self.python(before + _COMMANDS + after, json.dumps(words), launcher=launcher)
-        return [tuple(one) for one in json.loads(printed)]
+        return [(status, output, without_progress(errors)) for status, output, errors in json.loads(printed)]
 
     def scratch_files(self):
         return sorted(self.folder.rglob(".*.part*"))
@@ -62,9 +63,15 @@ def ended(process, status=0):
             output, errors = process.communicate(timeout=300)
         finally:
             process.kill()
+    output, errors = output.decode(), without_progress(errors.decode())
     assert process.returncode == status, errors
     assert "Traceback" not in errors
     return output, errors
+
+
+def without_progress(errors):
+    """A busy machine makes any job long enough for a bar."""
+    return re.sub(r"[^\n]*\r", "", errors)
 
 
 def contents(folder):

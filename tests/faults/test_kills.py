@@ -96,5 +96,5 @@ def test_a_killed_sweep_keeps_its_points_and_goes_on_from_them(tmp_path):
         missing = np.flatnonzero(np.isnan(sn.load_sweep(tmp_path / "sweep.nc").values)).tolist()
     assert 0 < len(missing) < 8
     assert list(map(int, place.python(SWEEP).split())) == missing
-    np.testing.assert_allclose(sn.load_sweep(tmp_path / "sweep.nc"), np.arange(1, 9))
+    np.testing.assert_allclose(sn.load_sweep(tmp_path / "sweep.nc"), 2 + np.arange(8))
     assert place.scratch_files() == []

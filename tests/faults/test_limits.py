@@ -1,19 +1,31 @@
 """Past each limit of size, the refusal comes within seconds and in little memory."""
 
+import json
+
 import numpy as np
 import pytest
 from PIL import Image
 
-from tests.faults.processes import Place, ended, marks
+from tests.faults.processes import Place, marks, without_progress
 
 pytestmark = marks
 
+# Each command runs in a copy of one process, which has made the slow imports.
 CAPPED = """
-import resource
-resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
-resource.setrlimit(resource.RLIMIT_CPU, (15, 15))
+import json, os, resource, sys
+import numba, xarray, symneuro.simulation.simulate
 from symneuro.cli import main
-main()
+
+statuses = []
+for number, command in enumerate(sys.argv[1:]):
+    if not (child := os.fork()):
+        resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
+        resource.setrlimit(resource.RLIMIT_CPU, (10, 10))
+        printed = os.open(f"{number}.log", os.O_CREAT | os.O_WRONLY)
+        os.dup2(printed, 1), os.dup2(printed, 2)
+        main(command.split())
+    statuses.append(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+print(json.dumps(statuses))
 """
 MILLION = "--network lattice:1000x1000 --couple x=0.1"
 NETWORK = """import symneuro as sn
@@ -36,7 +48,8 @@ REFUSALS = {
     "sync spikes trains.npz": "trains",
     "reconstruct rates wide.npy": "1000",
     "reconstruct voltages wide.npy": "300",
-    "reconstruct phases wide.npy --time-axis 0": "200",
+    "reconstruct phases wide.npy": "more channels than samples",
+    "reconstruct phases wide.npy --time-axis 1": "200",
     "reconstruct spikes trains.npz": "300",
     "reconstruct correlogram trains.npz": "1000",
     "show long.ode": "1 MB",
@@ -59,16 +72,18 @@ def write_inputs(folder):
 
 
 @pytest.fixture(scope="module")
-def place(tmp_path_factory):
+def outcomes(tmp_path_factory):
     write_inputs(folder := tmp_path_factory.mktemp("limits"))
-    return Place(folder)
+    statuses = json.loads(Place(folder).python(CAPPED, *REFUSALS))
+    printed = [without_progress((folder / f"{k}.log").read_bytes().decode()) for k in range(len(REFUSALS))]
+    return dict(zip(REFUSALS, zip(statuses, printed, strict=True), strict=True))
 
 
 @pytest.mark.parametrize("command", REFUSALS)
-def test_a_job_past_a_limit_is_refused(place, command):
-    output, errors = ended(place.start("-c", CAPPED, *command.split()), status=2)
-    *warnings, message = errors.splitlines()
-    assert output == ""
+def test_a_job_past_a_limit_is_refused(outcomes, command):
+    status, printed = outcomes[command]
+    assert status == 2, printed
+    *warnings, message = printed.splitlines()
     assert all(line.startswith("Warning: ") for line in warnings)
     assert message.startswith("Error: ")
     assert REFUSALS[command] in message

@@ -72,15 +72,11 @@ def test_a_read_only_installation_with_no_home(tmp_path):
 NAME = "моя модель 神经元 نموذج [é] 100% 'a'"
 
 
-@pytest.mark.parametrize(
-    "locale",
-    [{"LC_ALL": "C"}, {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}],
-    ids=["C", "C without UTF-8"],
-)
-def test_paths_with_spaces_and_other_scripts(tmp_path, locale):
+def test_paths_with_spaces_and_other_scripts(tmp_path):
     (folder := tmp_path / NAME).mkdir()
     place = Place(folder, f"cache {NAME}")
-    place.environment |= locale
+    # Left to itself, Python would use UTF-8 in this locale too.
+    place.environment |= {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     (folder / f"{NAME}.py").write_text(MODEL.replace('"line"', repr(NAME)), encoding="utf-8")
     (folder / f"{NAME}.ode").write_text("v'=k\npar k=2\n@ total=1,dt=0.25\ndone\n")
     write_spikes(folder / f"{NAME}.txt")
