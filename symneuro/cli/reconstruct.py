@@ -18,7 +18,8 @@ from symneuro.errors import SymneuroError, SymneuroWarning, warn
 if TYPE_CHECKING:
     from symneuro.reconstruction.pairs.analysis import CouplingFunctions
     from symneuro.reconstruction.phases.network import PhaseReconstruction
-    from symneuro.signals.containers import Flaw, Signals, SpikeTrains
+    from symneuro.signals.containers import Signals, SpikeTrains
+    from symneuro.signals.flaws import Flaw
 
 _FEWEST_SURROGATES = 39
 

@@ -52,8 +52,7 @@ def mixing_cautions(signals: Signals, names: Sequence[str]) -> list[str]:
         return []
     stacked = np.array(list(noises.values()))
     shared = np.abs(np.corrcoef(stacked) - np.eye(len(stacked))).max(axis=0)
-    least = max(_ROUNDING = 1e-3  # Of the span. Smaller noise is that of the digits, which alike numbers share.
-_LEAST_SHARED, _LEAST_SCORE * math.sqrt(_WHITE_SPREAD / stacked.shape[1]))
+    least = max(_LEAST_SHARED, _LEAST_SCORE * math.sqrt(_WHITE_SPREAD / stacked.shape[1]))
     if mixed := [name for name, one in zip(noises, shared, strict=True) if one > least]:
         return [
             f"The channels {quoted(mixed)} share noise in each sample (correlation {shared.max():.2f}), "

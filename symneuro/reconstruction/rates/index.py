@@ -72,7 +72,7 @@ def _row(record: Record, node: int, fit: Polished) -> Row:
     errors = np.hypot(uncertainty.errors, from_faint)
     leak_error = float(spreads[-1]) / leak
     # Where many nodes saturate, the rest move in few dimensions, and a wrong row can fit as well as the true.
-    strict = fit.doubtful or faint.mean() > _MANY_FAINT
+    strict = fit.doubtful or faint.sum() + record.silent > _MANY_FAINT * (nodes + record.silent)
     worst = _WORST_DOUBTFUL_ERROR if strict else _WORST_ERROR
     largest = np.max([np.linalg.norm(errors), np.linalg.norm(spreads[:nodes]), leak_error])
     if not (largest < worst and swing < _WORST_ERROR):

@@ -117,7 +117,9 @@ def from_rates(
             search |= {"thresholds": thresholds, "trial_time_constants": scan.trials}
             rows = in_parallel(scan.row, places, _TITLE, threads=threads, progress=progress)
         else:
-            rows = _by_single_index(used, smoothed, places, threads, progress)
+            rows = _by_single_index(
+                used, smoothed, len(signals.names) - len(used.names), places, threads, progress
+            )
     by_node = dict(zip(screening.used[places].tolist(), rows, strict=True))
     result = replace(_assembled(signals, screening, by_node, method), **search)
     if method == "pikovsky":
@@ -129,12 +131,12 @@ def from_rates(
 
 
 def _by_single_index(
-    signals: Signals, smoothed: Signals, places: list[int], threads: int | None, progress: bool
+    signals: Signals, smoothed: Signals, silent: int, places: list[int], threads: int | None, progress: bool
 ) -> list[Row]:
     from symneuro.reconstruction.rates.index import fit_row
     from symneuro.reconstruction.rates.record import prepared
 
-    record = prepared(signals, smoothed.values)
+    record = prepared(signals, smoothed.values, silent)
     if record is None:
         return [Row(failure="windows") for _ in places]
     return in_parallel(partial(fit_row, record), places, _TITLE, threads=threads, progress=progress)

@@ -36,6 +36,7 @@ class Record:
         leaks: A rough 1 / tau for each node.
         window: The bump (1 - s^2)^4, with sum 1.
         window_slope: Minus its derivative, which gives the average of dx/dt from x alone.
+        silent: The number of channels that were left out.
     """
 
     raw: Reals
@@ -51,6 +52,7 @@ class Record:
     starts: Places
     window: Reals
     window_slope: Reals
+    silent: int
 
     def strong_form(self, node: int) -> Equations:
         level = self.sparse[:, node].astype(np.float64)
@@ -65,7 +67,7 @@ class Record:
         return Equations(self.smoothed, self.starts, self.window, slope, level, _SPLINES)
 
 
-def prepared(signals: Signals, smoothed: Reals) -> Record | None:
+def prepared(signals: Signals, smoothed: Reals, silent: int) -> Record | None:
     """None if the sweeps are too short to hold enough windows."""
     means, scales = smoothed.mean(axis=0), np.ptp(smoothed, axis=0)
     rates = (smoothed - means) / scales
@@ -102,6 +104,7 @@ def prepared(signals: Signals, smoothed: Reals) -> Record | None:
         starts=starts,
         window=bump / bump.sum(),
         window_slope=tilt / (tilt @ places) * pace / reach,
+        silent=silent,
     )
 
 
