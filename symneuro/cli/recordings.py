@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -14,11 +13,10 @@ from symneuro.cli.output import tell
 from symneuro.errors import SymneuroError
 
 if TYPE_CHECKING:
-    from symneuro.signals.containers import Flaw, Signals, SpikeTrains
+    from symneuro.signals.containers import Signals, SpikeTrains
+    from symneuro.signals.flaws import Flaw
 
 Command = Callable[..., None]
-# What the readers advise when a file has samples and no trains.
-_ONLY_SAMPLES = re.compile(r"find(_| the | their )spikes", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,8 @@ class Recording:
     def spike_trains(self, interval: tuple[float, float] | None = None) -> SpikeTrains:
         from symneuro.io.recordings import read_spike_trains
 
-        return read_spike_trains(self.path, interval=interval, **self.options)
+        options = {name: value for name, value in self.options.items() if name != "fill"}
+        return read_spike_trains(self.path, interval=interval, **options)
 
     def cell_signals(self, allow: Collection[Flaw] = ()) -> Signals:
         """Of several variables of the same nodes, only the first, unless --columns chooses."""
@@ -53,14 +52,15 @@ class Recording:
         """The file's own trains or, if it has only samples or a threshold is given, the spikes in those."""
         from symneuro.signals import as_spike_trains, find_spikes
         from symneuro.signals.labels import in_ranges
+        from symneuro.signals.train_adapters import NoTrainsError
 
         options = dict(self.options)
         for_trains = [name for name in ("event", "layout") if options.pop(name) is not None]
         if threshold is None:
             try:
                 return self.spike_trains(interval)
-            except SymneuroError as error:
-                if for_trains or not _ONLY_SAMPLES.search(str(error)):
+            except NoTrainsError:
+                if for_trains:
                     raise
         elif for_trains:
             raise SymneuroError(f"--threshold finds spikes in samples. Leave it or --{for_trains[0]} out.")
@@ -102,10 +102,12 @@ _TABLES = _options(
     ("decimal", str, "NAME", "The decimal mark: point or comma."),
     ("skip_rows", int, "N", "Rows to pass over at the top."),
 )
+_FILL = ("fill", click.IntRange(min=0), "N", "Fill gaps of at most N samples by straight lines.")
 _SIGNALS = _columns("The channels to use.") | _options(
     ("rate", float, "HZ", "The sampling rate, if the file has no times."),
     ("dt", float, "TIME", "The sampling interval instead."),
     ("sweep", int, "N", "The sweep to use, counted from 0."),
+    _FILL,
     ("time_axis", int, "0|1", "1 for an array with a channel in each row."),
 )
 _SPIKES = _columns("The units to use.") | _options(
@@ -113,6 +115,7 @@ _SPIKES = _columns("The units to use.") | _options(
     ("dt", float, "TIME", "The sampling interval instead."),
     ("event", str, "NAME", "Which of a run's events to use."),
     ("layout", str, "NAME", "Trains in lines or columns, or pairs of unit and time."),
+    _FILL,
 )
 
 

@@ -16,15 +16,14 @@ from symneuro.io.stored import HDF, ZIP, damaged, mix_up, result_in, signature_o
 from symneuro.signals.adapters import Sweep, sweeps_of, timed
 from symneuro.signals.containers import (
     ANY_FLAW,
-    Flaw,
     Signals,
     SpikeTrains,
     as_signals,
     as_spike_trains,
-    flaws,
 )
+from symneuro.signals.flaws import Flaw, flaws
 from symneuro.signals.timebase import step_from, units_in_a_second
-from symneuro.signals.train_adapters import Trains, trains_of
+from symneuro.signals.train_adapters import NoTrainsError, Trains, trains_of
 
 _SIGNATURES = {b"\x93NUMPY": "numpy", b"MATLAB ": "matlab", b"CDF\x01": "netcdf", b"CDF\x02": "netcdf"}
 _SUFFIXES = {".npy": "numpy", ".npz": "numpy", ".mat": "matlab", ".edf": "edf", ".bdf": "edf", ".nwb": "nwb"}
@@ -37,6 +36,7 @@ def read_signals(
     dt: float | None = None,
     columns: str | Sequence[str] | None = None,
     sweep: int | None = None,
+    fill: int | None = None,
     allow: Collection[Flaw] = ANY_FLAW,
     time: str | None = None,
     time_unit: str | None = None,
@@ -57,6 +57,7 @@ def read_signals(
         dt: The sampling interval instead.
         columns: The channels to keep.
         sweep: The one sweep to keep, counted from 0.
+        fill: Fill gaps of at most this many samples by straight lines, with a warning that says where.
         allow: What to let through of "missing", "uneven" and "sweeps". The rest is refused.
         time: The column or array that holds the time, or "none".
         time_unit: What the file's times count, such as "ms" or "samples".
@@ -83,7 +84,9 @@ def read_signals(
         else:
             sweeps = sweeps_of(_content(source, kind, hints, columns), columns)
         sweeps = [_counted_in(time_unit, one) for one in sweeps]
-        signals = as_signals(sweeps, rate=rate, dt=dt, columns=columns, sweep=sweep, allow=ANY_FLAW)
+        signals = as_signals(
+            sweeps, rate=rate, dt=dt, columns=columns, sweep=sweep, fill=fill, allow=ANY_FLAW
+        )
     for flaw in flaws(signals, [flaw for flaw in ANY_FLAW if flaw not in allow]):
         raise SymneuroError(f"{path}: {flaw}")
     for flaw in flaws(signals, [flaw for flaw in allow if flaw != "sweeps"]):
@@ -194,8 +197,8 @@ def _trains(path: Path, hints: Hints, event: str | None, step: float | None, *, 
             block = instruments.neo_block(path)
             if any(len(segment.spiketrains) for segment in block.segments):
                 return trains_of(block, None)
-    raise SymneuroError(
-        "it holds no spike times. Read its signals, and find the spikes with symneuro.signals."
+    raise NoTrainsError(
+        "it holds no spike times. Read its signals, and find the spikes with symneuro.signals.find_spikes."
     )
 
 
@@ -250,7 +253,8 @@ def _reading(path: object) -> Iterator[Path]:
         cause = str(error)
         if cause.startswith("Cannot read "):
             raise
-        raise SymneuroError(f"Cannot read {path}: {cause[:1].lower()}{cause[1:]}") from None
+        kind = NoTrainsError if isinstance(error, NoTrainsError) else SymneuroError
+        raise kind(f"Cannot read {path}: {cause[:1].lower()}{cause[1:]}") from None
     except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
         raise SymneuroError(
             f"Cannot read {error.filename or path}: {error.strerror}. Check the path."

@@ -46,7 +46,7 @@ def svdo(
         lag: In samples. By default each channel has its own, from its autocorrelation.
         seed: Fixes which delay vectors of a long record are used.
         progress: Show a bar if the work is long.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> wave = np.sin(np.arange(3000) / 7)
     >>> report = svdo({"wave": wave, "square": wave**2})

@@ -1,6 +1,7 @@
 """Take apart other libraries' objects, and runs, without importing what made them."""
 
 import itertools
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -36,6 +37,12 @@ def is_run(data: object) -> bool:
     return all(hasattr(data, name) for name in ("arrays", "_sampling", "nodes"))
 
 
+def refuse_a_path(data: object, reader: str) -> None:
+    if isinstance(data, str | os.PathLike):
+        path = f"{os.fspath(data)!r:.200}"
+        raise SymneuroError(f"Give the data, not a path. Read the file with symneuro.io.{reader}({path}).")
+
+
 def reals(data: Any, what: str) -> Reals:
     """As float64, with NaN for what is masked, and without a copy where none is needed."""
     try:
@@ -44,10 +51,7 @@ def reals(data: Any, what: str) -> Reals:
             raise TypeError
         values = given.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError):
-        hint = (
-            " Read a file with symneuro.io first." if isinstance(data, str) or hasattr(data, "suffix") else ""
-        )
-        raise SymneuroError(f"{what} must be an array of real numbers, not {data!r:.80}.{hint}") from None
+        raise SymneuroError(f"{what} must be an array of real numbers, not {data!r:.80}.") from None
     return np.where(np.ma.getmaskarray(data), np.nan, values) if np.ma.isMaskedArray(data) else values
 
 
@@ -76,6 +80,7 @@ def chosen(names: Sequence[str], wanted: str | Sequence[str], kind: str = "chann
 
 def sweeps_of(data: Any, columns: str | Sequence[str] | None) -> list[Sweep]:
     """`columns` lets a source leave out what is not wanted. It may still give more."""
+    refuse_a_path(data, "read_signals")
     libraries = library_of(data)
     if isinstance(data, Sweep):
         return [data]

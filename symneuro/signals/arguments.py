@@ -22,6 +22,7 @@ class Source(TypedDict, total=False):
     rate: float | None
     columns: str | Sequence[str] | None
     sweep: int | None
+    fill: int | None
 
 
 def whole_number(name: str, value: object, least: int) -> int:

@@ -37,7 +37,7 @@ def find_beats(
             the signal as it is.
         refractory: The shortest time between two beats.
         downward: Whether the peaks point down. By default they do if that side is clearly the larger.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> time = np.arange(1000) / 250
     >>> find_beats(np.cos(np.pi * (time - 0.5)) ** 1000, rate=250)[0].round(3)

@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,13 +16,13 @@ from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError, warn
 from symneuro.signals import adapters, timebase, train_adapters
 from symneuro.signals.adapters import Sweep
+from symneuro.signals.flaws import Flaw, checked_fill, filled, flaws, unevenness, with_lost_rows
 from symneuro.signals.labels import checked_names, listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Flaw = Literal["missing", "uneven", "sweeps"]
 ANY_FLAW: tuple[Flaw, ...] = ("missing", "uneven", "sweeps")
 
 
@@ -135,6 +135,7 @@ def as_signals(
     columns: str | Sequence[str] | None = None,
     names: Sequence[str] | None = None,
     sweep: int | None = None,
+    fill: int | None = None,
     allow: Collection[Flaw] = (),
 ) -> Signals:
     """Signals from an array with time first, a dict of arrays, a pandas, xarray or Neo object, or a run.
@@ -145,13 +146,14 @@ def as_signals(
         columns: The channels to keep.
         names: The names of the channels, before any are chosen.
         sweep: The one sweep to keep, counted from 0.
+        fill: Fill gaps of at most this many samples by straight lines, with a warning that says where.
         allow: What to let through of "missing" (NaN or infinity), "uneven" (gaps or jitter) and "sweeps"
             (more than one). By default each is refused, so that no analysis runs across it unawares.
 
     >>> as_signals(np.zeros((500, 2)), dt=0.1, names=["left", "right"])
     <Signals: 500 samples of left, right, 0.1 apart>
     """
-    step = timebase.step_from(dt, rate)
+    step, longest = timebase.step_from(dt, rate), checked_fill(fill)
     if isinstance(data, Signals):
         signals = data if sweep is None else _one_of(data.sweeps, sweep)
     else:
@@ -161,8 +163,12 @@ def as_signals(
         signals = replace(signals, names=checked_names(names, len(signals.names), "channels"))
     if columns is not None:
         signals = signals.select(columns)
+    if longest:
+        signals = with_lost_rows(signals, longest)
     if step is not None:
         signals = _retimed(signals, step, in_hertz=rate is not None)
+    if longest:
+        signals = filled(signals, longest)
     for cause in flaws(signals, [flaw for flaw in ANY_FLAW if flaw not in allow]):
         raise SymneuroError(cause)
     return signals
@@ -230,7 +236,7 @@ def _retimed(signals: Signals, step: float, *, in_hertz: bool) -> Signals:
         # Numbered samples keep their numbers, and with them their gaps.
         scale, times, step = step, None if times is None else _read_only(times * step), step * signals.dt
     elif times is not None:
-        warn(f"The given sampling replaces uneven times: {_unevenness(signals)}.")
+        warn(f"The given sampling replaces uneven times: {unevenness(signals)}.")
         scale, times = 1.0, None
     elif math.isclose(scale, 1, rel_tol=1e-3) or len(signals) == 1:
         scale = 1.0
@@ -244,36 +250,6 @@ def _retimed(signals: Signals, step: float, *, in_hertz: bool) -> Signals:
         _listed_times=times,
         _breaks=tuple((row, start * scale) for row, start in signals._breaks),
     )
-
-
-def _unevenness(signals: Signals) -> str:
-    uneven = (one.time for one in signals.sweeps if len(one) > 1 and not timebase.even_step(one.time))
-    return next(map(timebase.unevenness, uneven), "")
-
-
-def flaws(signals: Signals, kinds: Collection[Flaw]) -> list[str]:
-    """A message for each of these kinds of flaw that the signals have."""
-    found = []
-    if "sweeps" in kinds and signals._breaks:
-        found.append(
-            f"The recording has {len(signals._breaks) + 1} sweeps, which are not one stretch of time. "
-            f"Choose one from 0 to {len(signals._breaks)} with --sweep (sweep=, or signals.sweeps[k])."
-        )
-    if "uneven" in kinds and signals._listed_times is not None and (how := _unevenness(signals)):
-        found.append(
-            f"The sampling is uneven: {how}. Use a stretch without gaps, resample it, "
-            "or give --rate (rate=) if only the time stamps are wrong."
-        )
-    if "missing" in kinds and not (fine := np.isfinite(signals.values)).all():
-        row, column = np.unravel_index(np.argmin(fine), fine.shape)
-        others = int((~fine.all(axis=0)).sum()) - 1
-        found.append(
-            f"Channel {signals.names[column]!r} is {signals.values[row, column]} at sample {row} "
-            f"(time {signals.time[row]:g}), and lacks {(~fine[:, column]).sum()} of {len(signals)} values"
-            f"{f'; {others} more channels lack some' if others else ''}. "
-            "Choose other columns, use a stretch without holes, or fill them."
-        )
-    return found
 
 
 @dataclass(frozen=True, eq=False, repr=False)

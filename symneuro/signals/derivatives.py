@@ -28,7 +28,7 @@ def differentiate(
         order: 1, 2 or 3.
         window: The odd number of samples in each fit. The least, 7, gives the central difference of order 6.
             By default cross-validation chooses for each channel: 7 for clean data, and more for white noise.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> differentiate(np.arange(8.0) ** 2)["0"][1:].round(9)
     array([ 2.,  4.,  6.,  8., 10., 12., 14.])

@@ -29,7 +29,7 @@ def delay_embed(
     Args:
         dimension: By default that of `suggest_dimension`.
         lag: In samples. By default that of `suggest_lag`.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> delay_embed(np.arange(6), dimension=3, lag=2)
     array([[0., 2., 4.],
@@ -55,7 +55,7 @@ def suggest_lag(data: Any, *, method: str = "autocorrelation", **source: Unpack[
     Args:
         method: "autocorrelation" for the lag at which that first falls below 1/e, or "information" for the
             first minimum of the mutual information (Fraser and Swinney).
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> suggest_lag(np.sin(2 * np.pi * np.arange(4000) / 40))
     8
@@ -74,7 +74,7 @@ def suggest_dimension(data: Any, lag: int | None = None, **source: Unpack[Source
 
     Args:
         lag: In samples. By default that of `suggest_lag`.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> suggest_dimension(np.sin(np.arange(4000) / 7))
     2

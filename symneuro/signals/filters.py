@@ -24,7 +24,7 @@ def band_pass(
         low: In cycles per unit of time, which is Hz for a recording. None or 0 makes a low-pass filter.
         high: Likewise. None makes a high-pass filter.
         order: The order of one pass.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> time = np.arange(2000) / 100
     >>> slow = np.sin(2 * np.pi * time)

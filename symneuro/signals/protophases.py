@@ -27,7 +27,7 @@ def protophase_to_phase(data: Any, *, harmonics: int | None = None, **source: Un
     Args:
         data: Angles theta in radians, wrapped or not, as from `hilbert_phase` or `plane_phase`.
         harmonics: K. By default Tenreiro's rule chooses up to 100 for each channel.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> even = np.arange(0, 200, 0.01)
     >>> bool(abs(protophase_to_phase(even + 0.5 * np.sin(even))["0"] - even).max() < 0.01)

@@ -44,7 +44,7 @@ def find_spikes(
             plateau do. They must reach the threshold, which by default is just clear of the resting level.
         refractory: The time after a spike in which others are ignored.
         downward: For spikes that point down.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> find_spikes([-60, -60, 20, -70, -60, 20, -70], threshold=0, dt=0.1)[0].round(3)
     array([0.175, 0.475])

@@ -42,7 +42,7 @@ def shift_surrogate(
         min_shift: The least time by which any two channels move against each other. By default a tenth of
             the record, or less if there are more than five channels.
         seed: A number, or a NumPy generator from which to draw one surrogate after another.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> shift_surrogate({"a": np.arange(6), "b": np.arange(6)}, min_shift=3)["b"]
     array([3., 4., 5., 0., 1., 2.])
@@ -127,7 +127,7 @@ def fourier_surrogate(
     Args:
         iterations: The most rounds of Schreiber and Schmitz's refinement of the spectrum. 0 gives none.
         seed: A number, or a NumPy generator from which to draw one surrogate after another.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> np.sort(fourier_surrogate([3, 1, 4, 1, 5, 9, 2, 6])["0"])
     array([1., 1., 2., 3., 4., 5., 6., 9.])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from symneuro.errors import SymneuroError, unknown
-from symneuro.signals.adapters import is_run, library_of, reals, seconds
+from symneuro.signals.adapters import is_run, library_of, reals, refuse_a_path, seconds
 from symneuro.signals.headings import time_column, time_unit_of, words_of
 from symneuro.signals.labels import cell_captions
 from symneuro.signals.timebase import units_in_a_second
@@ -16,6 +16,10 @@ from symneuro.signals.timebase import units_in_a_second
 # The earlier a word, the surer that it heads the units.
 _UNIT_WORDS = "unit cluster neuron cell sender node train gid id i channel electrode".split()  # noqa: SIM905
 _FILLERS = {"spike", "id", "ids", "index", "indices", "idx", "number", "no", "nr", "name", "label"}
+
+
+class NoTrainsError(SymneuroError):
+    """The source has no spike times, but may have samples in which to find them."""
 
 
 @dataclass(frozen=True)
@@ -92,12 +96,13 @@ def _natural(name: str) -> list[Any]:
 
 
 def trains_of(data: Any, event: str | None) -> Trains:
+    refuse_a_path(data, "read_spike_trains")
     libraries = library_of(data)
     if isinstance(data, Trains):
         return data
     sampled = hasattr(data, "sweeps") or ("neo" in libraries and type(data).__name__.endswith("Signal"))
     if sampled or ("xarray" in libraries and time_column(list(map(str, data.coords))) is not None):
-        raise SymneuroError("These are sampled signals. Get their trains with symneuro.signals.find_spikes.")
+        raise NoTrainsError("These are sampled signals. Get their trains with symneuro.signals.find_spikes.")
     if is_run(data):
         return _from_run(data, event)
     if "neo" in libraries and not hasattr(data, "magnitude"):
@@ -106,10 +111,8 @@ def trains_of(data: Any, event: str | None) -> Trains:
         return _from_columns({str(name): values for name, values in data.items()})
     if hasattr(data, "rescale"):
         return _from_neo([data])
-    if isinstance(data, str | bytes) or not isinstance(data, Iterable):
-        raise SymneuroError(
-            f"Spike trains must be lists of times, not {data!r:.80}. Read a file with symneuro.io."
-        )
+    if isinstance(data, bytes) or not isinstance(data, Iterable):
+        raise SymneuroError(f"Spike trains must be lists of times, not {data!r:.80}.")
     if "xarray" in libraries or isinstance(data, np.ndarray):
         data = np.atleast_1d(reals(data, "A train") if np.ma.isMaskedArray(data) else np.asarray(data))
         if data.ndim == 1 and data.dtype.kind != "O":
@@ -144,7 +147,10 @@ def _as_train(times: Any) -> Any:
 def _from_run(run: Any, event: str | None) -> Trains:
     events = list(run.events)
     if not events:
-        raise SymneuroError("The run has no events. Get its trains with symneuro.signals.find_spikes.")
+        raise NoTrainsError(
+            "The run has no events. Get its trains with symneuro.signals.find_spikes, or record them with "
+            '`symneuro simulate --event "spike=v>LEVEL"`.'
+        )
     if event is None and len(events) > 1 and "spike" not in events:
         raise SymneuroError(f"The run has the events {', '.join(events)}. Choose one with --event (event=).")
     event = event or ("spike" if "spike" in events else events[0])

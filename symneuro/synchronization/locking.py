@@ -28,7 +28,7 @@ def mean_frequencies(
     Args:
         phases: Phases in radians. `SpikeTrains`, `Bursts` and a run's spikes give theirs by `event_phase`.
         interval: The start and the stop. By default, all the time in which every phase is defined.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> mean_frequencies({"a": np.pi * np.arange(5)}, rate=10)
     {'a': 5.0}
@@ -106,7 +106,7 @@ def mean_field_variance(data: Any, **source: Unpack[Source]) -> float:
 
     Args:
         data: Signals, or `SpikeTrains`. For those, V is the number of spikes in each whole bin of `dt`.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> mean_field_variance({"a": [0, 1, 0, 1], "b": [0, 1, 0, 1]})
     1.0

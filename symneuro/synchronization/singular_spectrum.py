@@ -128,8 +128,8 @@ def mssa(
         rotation: The solver of the structured varimax rotation, or None for no rotation.
         solver: The eigensolver. By default the fastest for the size.
         progress: False hides the bar that long work shows.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`. Of a run of several nodes, the
-            default is the first variable of each.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`. Of a run of several
+            nodes, the default is the first variable of each.
 
     >>> time = np.arange(600)[:, None]
     >>> spectrum = mssa(np.sin(2 * np.pi * time / [10, 10, 15] + [0, 1, 2]), window=60)

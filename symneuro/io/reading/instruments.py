@@ -12,7 +12,7 @@ import numpy as np
 from symneuro.errors import SymneuroError
 from symneuro.signals.adapters import Sweep, merged, reals
 from symneuro.signals.labels import distinct
-from symneuro.signals.train_adapters import Trains
+from symneuro.signals.train_adapters import NoTrainsError, Trains
 
 # Neo's own choice of reader would include one that loads pickles.
 NEO_READERS = {
@@ -123,6 +123,6 @@ def nwb_trains(path: Path) -> Trains:
     with extra("pynwb", "NWB").NWBHDF5IO(str(path), "r") as file:
         units = file.read().units
         if units is None or "spike_times" not in units.colnames:
-            raise SymneuroError("it has no table of units. Read its signals, and find the spikes in them.")
+            raise NoTrainsError("it has no table of units. Read its signals, and find the spikes in them.")
         trains = [np.asarray(units["spike_times"][row]) for row in range(len(units))]
         return Trains(trains, list(map(str, units.id[:])), time_unit="s")

@@ -21,7 +21,7 @@ from symneuro.io.reading.text import Line, Source, opened
 from symneuro.signals.adapters import chosen
 from symneuro.signals.headings import name_and_unit, time_column, time_unit_of
 from symneuro.signals.timebase import looks_like_time
-from symneuro.signals.train_adapters import Trains, by_unit, in_one_unit, unit_column
+from symneuro.signals.train_adapters import NoTrainsError, Trains, by_unit, in_one_unit, unit_column
 
 _WHICH_LAYOUT = (
     f"Give {option('layout')} as lines for a train a row, columns for a train a column, "
@@ -229,10 +229,10 @@ def _from_table(
     elif len(others) == 1 and unit is None and hints.layout:
         unit = others[0]
     if unit is None or time is None or unit == time:
-        raise SymneuroError(
+        raise NoTrainsError(
             f"no column is headed {'unit' if unit is None else 'time'!r}. Head one so, "
             f"or give {option('layout')} as pairs. "
-            "If it holds sampled signals, find their spikes with symneuro.signals first."
+            "If it holds sampled signals, find their spikes with symneuro.signals.find_spikes first."
         )
     times, time_unit = _times(table, time, headings, hints)
     for k in others:

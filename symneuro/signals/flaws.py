@@ -1,0 +1,141 @@
+"""Say what keeps signals from being one even stretch of numbers, and fill short gaps on request."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symneuro.errors import SymneuroError, warn
+from symneuro.signals import timebase
+
+if TYPE_CHECKING:
+    from symneuro.signals.containers import Signals
+
+Flaw = Literal["missing", "uneven", "sweeps"]
+_MOST_CHANNELS_NAMED = 50
+_MOST_GROWTH = 2  # by rows that are put back
+_OFF_GRID = 0.1  # of a step
+
+
+def flaws(signals: Signals, kinds: Collection[Flaw]) -> list[str]:
+    """A message for each of these kinds of flaw that the signals have."""
+    found = []
+    if "sweeps" in kinds and signals._breaks:
+        found.append(
+            f"The recording has {len(signals._breaks) + 1} sweeps, which are not one stretch of time. "
+            f"Choose one from 0 to {len(signals._breaks)} with --sweep (sweep=, or signals.sweeps[k])."
+        )
+    if "uneven" in kinds and signals._listed_times is not None and (how := unevenness(signals)):
+        rows = _rows_on_a_grid(signals)
+        fill = "" if rows is None else f" {_fill_advice(int(np.diff(rows).max()) - 1)},"
+        found.append(
+            f"The sampling is uneven: {how}. Use a stretch without gaps, resample it,{fill} "
+            "or give --rate (rate=) if only the time stamps are wrong."
+        )
+    if "missing" in kinds and not np.isfinite(signals.values).all():
+        found.append(_what_is_missing(signals))
+    return found
+
+
+def unevenness(signals: Signals) -> str:
+    uneven = (one.time for one in signals.sweeps if len(one) > 1 and not timebase.even_step(one.time))
+    return next(map(timebase.unevenness, uneven), "")
+
+
+def _what_is_missing(signals: Signals) -> str:
+    lost = ~np.isfinite(signals.values)
+    row, column = np.unravel_index(np.argmax(lost), lost.shape)
+    gaps = _gaps(signals)
+    longest = max(stop - first for _, first, stop, _ in gaps)
+    fix = (
+        "Choose other columns with --columns (columns=), since a channel without values cannot be filled"
+        if any(is_whole for *_, is_whole in gaps)
+        else f"Choose other columns, use a stretch without gaps, or {_fill_advice(longest)}"
+    )
+    return (
+        f"Channel {signals.names[column]!r} is {signals.values[row, column]} at sample {row} "
+        f"({_moment(signals, int(row))}). Of {len(signals)} values, there are missing "
+        f"{_tally(signals.names, lost.sum(axis=0))}. {fix}."
+    )
+
+
+def _fill_advice(longest: int) -> str:
+    return f"fill gaps of up to {longest} sample{'s' * (longest > 1)} with --fill {longest} (fill={longest})"
+
+
+def _moment(signals: Signals, row: int) -> str:
+    return f"time {signals.time[row]:.10g}{' s' * (signals.time_unit == 's')}"
+
+
+def _tally(names: Sequence[str], counts: NDArray[np.int64]) -> str:
+    parts = [f"{count} in {name!r}" for name, count in zip(names, counts, strict=True) if count]
+    more = len(parts) - _MOST_CHANNELS_NAMED
+    return ", ".join(parts[:_MOST_CHANNELS_NAMED]) + (f", and some in {more} more" if more > 0 else "")
+
+
+def _gaps(signals: Signals) -> list[tuple[int, int, int, bool]]:
+    """The column, first row and stop of each run of missing values, and whether it is a whole sweep."""
+    gaps, offset = [], 0
+    for sweep in signals.sweeps:
+        lost = ~np.isfinite(sweep.values)
+        for column in np.flatnonzero(lost.any(axis=0)).tolist():
+            edges = np.flatnonzero(np.diff(lost[:, column], prepend=False, append=False)) + offset
+            gaps += [(column, a, b, b - a == len(sweep)) for a, b in edges.reshape(-1, 2).tolist()]
+        offset += len(sweep)
+    return gaps
+
+
+def _rows_on_a_grid(signals: Signals) -> NDArray[np.int64] | None:
+    """Where each sample belongs, if the times are even but for some lost rows."""
+    if signals._listed_times is None or signals._breaks:
+        return None
+    elapsed = signals._listed_times - signals.start
+    rows = np.append(0, np.cumsum(np.rint(np.diff(elapsed) / signals.dt)))
+    if not len(rows) <= rows[-1] < _MOST_GROWTH * len(rows) or not np.diff(rows).all():
+        return None
+    fits = np.abs(elapsed * (rows[-1] / elapsed[-1]) - rows).max() < _OFF_GRID
+    return rows.astype(np.int64) if fits else None
+
+
+def checked_fill(fill: object) -> int:
+    if fill is None:
+        return 0
+    if isinstance(fill, bool) or not isinstance(fill, numbers.Integral) or int(fill) < 0:
+        raise SymneuroError(f"fill is the longest gap to fill, as a number of samples, not {fill!r:.40}.")
+    return int(fill)
+
+
+def with_lost_rows(signals: Signals, longest: int) -> Signals:
+    """With NaN for the rows that the times skip, unless one of those gaps is too long."""
+    rows = _rows_on_a_grid(signals)
+    if rows is None or np.diff(rows).max() - 1 > longest:
+        return signals
+    values = np.full((rows[-1] + 1, len(signals.names)), np.nan)
+    values[rows] = signals.values
+    step = timebase.even_step(np.interp(np.arange(len(values)), rows, signals.time))
+    step = step or float((signals.time[-1] - signals.start) / rows[-1])
+    return replace(signals, values=values, dt=step, _listed_times=None)
+
+
+def filled(signals: Signals, longest: int) -> Signals:
+    """With a straight line across each short gap, and the nearest value at the ends of a sweep."""
+    short = [(k, a, b) for k, a, b, is_whole in _gaps(signals) if b - a <= longest and not is_whole]
+    if not short:
+        return signals
+    values, time, counts = signals.values.copy(), signals.time, np.zeros(len(signals.names), np.int64)
+    ends = {0, len(signals), *(row for row, _ in signals._breaks)}
+    for column, first, stop in short:
+        beside = [first - 1] * (first not in ends) + [stop] * (stop not in ends)
+        values[first:stop, column] = np.interp(time[first:stop], time[beside], values[beside, column])
+        counts[column] += stop - first
+    values.flags.writeable = False
+    warn(
+        f"Missing values are filled by straight lines: {_tally(signals.names, counts)}. "
+        f"The first is at {_moment(signals, min(first for _, first, _ in short))}."
+    )
+    return replace(signals, values=values)
