@@ -22,9 +22,8 @@ from symneuro.errors import SymneuroError
 @click.option("--objects", type=int, default=1, metavar="N", help="Shift attention until N are found.")
 @click.option(
     "--model",
-    default="rossler",
     metavar="NAME",
-    help="rossler (the default), hindmarsh_rose or hodgkin_huxley_noisy.",
+    help="Put a neuron on each pixel in place of a chaotic oscillator. An unknown name lists the choices.",
 )
 @click.option(
     "--size", type=int, metavar="N", help="The most oscillators along a side: 128, or 64 for neurons."
@@ -36,7 +35,7 @@ def attend(
     image: str,
     output: Path | None,
     objects: int,
-    model: str,
+    model: str | None,
     size: int | None,
     seed: int,
     plot: Path | None,
@@ -50,12 +49,13 @@ def attend(
     \b
     Examples:
       symneuro attend photo.jpg -o mask.png --plot attention.png
-      symneuro attend shapes.png --objects 3 --model hindmarsh_rose
+      symneuro attend shapes.png --objects 3 --size 64
     """
     from symneuro.studies import attention
 
     _check_distinct(image, output, plot, objects)
-    result = attention.attend(image, objects=objects, model=model, size=size, seed=seed)
+    chosen = {} if model is None else {"model": model}
+    result = attention.attend(image, objects=objects, size=size, seed=seed, **chosen)
     for path in result.save(output) if output else ():
         tell(f"Wrote {path}")
     if plot:

@@ -1,7 +1,7 @@
 """`symneuro reproduce`."""
 
-import json
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,7 +10,10 @@ from symneuro.cli.output import print_blocks, print_json, table, tell
 from symneuro.cli.recordings import _SIGNALS, _TABLES, Command, Recording
 from symneuro.errors import SymneuroError, unknown
 
-_FORMAT_VERSION = 1
+if TYPE_CHECKING:
+    from symneuro.signals.containers import Signals
+
+_A_STUDY_FAILED = 1
 
 
 def _reading_options(command: Command) -> Command:
@@ -21,7 +24,7 @@ def _reading_options(command: Command) -> Command:
 
 @click.command()
 @click.argument("study", required=False)
-@click.option("-o", "--output", "folder", metavar="FOLDER", help="Save the figures and the claims there.")
+@click.option("-o", "--output", "folder", metavar="FOLDER", help="Write the figures and index.html there.")
 @click.option("--list", "only_list", is_flag=True, help="Name the studies, and run none.")
 @json_option
 @click.option("--record", metavar="FILE", help="Your recording, for a study that needs one.")
@@ -32,17 +35,18 @@ def reproduce(
     """Run published experiments again, and compare the numbers.
 
     STUDY is a name, or the start of several. Without it, all are run. A claim that does not agree is a
-    finding and no failure, so the exit status stays 0. The options after --record say how to read it.
+    finding and no failure, so the exit status stays 0. It is 1 if a study could not finish. The page in
+    FOLDER grows with each study, so Ctrl-C keeps what is done. The options after --record say how to read it.
 
     \b
     Examples:
       symneuro reproduce --list
-      symneuro reproduce aguirre -o figures
+      symneuro reproduce aguirre -o gallery
       symneuro reproduce rosenblum_2019_heart --record rest.csv --rate 100
     """
     from symneuro import studies
-    from symneuro.files import write_text
-    from symneuro.studies._running import made_folder, record_wanted, study_names
+    from symneuro.studies._gallery import PAGE, made_folder, write_page
+    from symneuro.studies._running import record_wanted, study_names
 
     known = study_names()
     chosen = [study] if study in known else [name for name in known if name.startswith(study or "")]
@@ -69,19 +73,42 @@ def reproduce(
     chosen = sorted((name for name in chosen if name not in skipped), key=lambda name: name not in wanted)
     signals = None if record is None else Recording(record, reading).signals(["missing"])
     place = None if folder is None else made_folder(folder)
-    claims = []
-    for name in chosen:
-        tell(f"Running {name}")
-        found = studies.reproduce(name, record=signals if name in wanted else None)
-        claims += found.to_records()
-        if place:
-            stored = {"format_version": _FORMAT_VERSION, "claims": found.to_records()}
-            write_text(place / f"{name}.json", json.dumps(stored, indent=2, allow_nan=False) + "\n")
-            for path in [place / f"{name}.json", *found.save_pictures(place)]:
-                tell(f"Wrote {path}")
-        if not as_json:
-            print_blocks(repr(found) + "\n" * (name != chosen[-1]))
+    claims: list[dict[str, Any]] = []
+    failed: dict[str, str] = {}
+    for number, name in enumerate(chosen, start=1):
+        tell(f"Running {name} ({number} of {len(chosen)})")
+        try:
+            _run(name, signals if name in wanted else None, place, claims, quiet=as_json)
+        except Exception as error:
+            # The user can mend a record or a full disk, and should not wait for the other studies to hear it.
+            if isinstance(error, SymneuroError) and (name in wanted or isinstance(error.__cause__, OSError)):
+                raise
+            failed[name] = f"{type(error).__name__}: {error}"
+            tell(f"Error: {name} failed with {failed[name]}")
     for name, message in skipped.items():
         tell(f"Skipped {name}. {message}")
+    if place:
+        write_page(place, skipped | {name: f"It failed with {cause}" for name, cause in failed.items()})
+        tell(f"Wrote {place / PAGE}")
     if as_json:
-        print_json({"claims": claims, "skipped": list(skipped)})
+        print_json({"claims": claims, "skipped": list(skipped), "failed": failed})
+    elif len(chosen) > 1:
+        print_blocks(f"In all, {sum(claim['agrees'] for claim in claims)} of {len(claims)} claims agree.")
+    if failed:
+        tell(f"Failed: {', '.join(failed)}. For a traceback, call symneuro.studies.reproduce in Python.")
+        raise click.exceptions.Exit(_A_STUDY_FAILED)
+
+
+def _run(
+    name: str, record: "Signals | None", place: Path | None, claims: list[dict[str, Any]], *, quiet: bool
+) -> None:
+    """The claims are added and printed before any figure is drawn, which may fail."""
+    from symneuro import studies
+
+    found = studies.reproduce(name, record=record)
+    claims += found.to_dict()["claims"]
+    if not quiet:
+        print_blocks(f"{found!r}\n")
+    if place:
+        found.save(place)
+        tell(f"Added {name} to {place}")

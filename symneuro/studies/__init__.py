@@ -1,9 +1,27 @@
 """Published experiments, run again: one a file in this folder, written with the public interface only.
 
 A study's docstring starts with its title, and its function `run()` yields `Claim`s and `Picture`s.
+The results of `symneuro.attend`, the application of one paper, are here too.
 """
 
-from symneuro.studies._claims import Claim, Picture
-from symneuro.studies._running import Reproduction, reproduce, titles
+from typing import TYPE_CHECKING
 
-__all__ = ["Claim", "Picture", "Reproduction", "reproduce", "titles"]
+from symneuro.lazy import on_demand
+
+if TYPE_CHECKING:
+    from symneuro.studies._claims import Claim, Picture
+    from symneuro.studies._reproduction import Reproduction
+    from symneuro.studies._running import reproduce, titles
+    from symneuro.studies.attention.result import Attention, LockedObject
+
+__all__ = ["Attention", "Claim", "LockedObject", "Picture", "Reproduction", "reproduce", "titles"]
+
+_HOMES = {
+    "_claims": ["Claim", "Picture"],
+    "_reproduction": ["Reproduction"],
+    "_running": ["reproduce", "titles"],
+    "attention.result": ["Attention", "LockedObject"],
+}
+
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = on_demand(__name__, _HOMES)

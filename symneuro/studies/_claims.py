@@ -60,6 +60,7 @@ class Claim:
 
     @property
     def agrees(self) -> bool:
+        """Whether the measured value meets the tolerance."""
         published, measured = self.published, self.measured
         if self._is_bounded:
             return isinstance(measured, Real) and self.above < float(measured) < self.below
@@ -81,13 +82,20 @@ class Claim:
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure that is drawn only if it is wanted. `name` ends the name of its file.
+    """A figure that is drawn only if it is wanted.
+
+    Attributes:
+        name: The end of the name of its file.
+        draw: Makes the figure.
+        caption: What it shows, and which of the paper's figures it stands for.
 
     >>> import symneuro as sn
-    >>> picture = Picture("orbit", sn.simulate(sn.load_model("lorenz"), 5).plot)
+    >>> picture = Picture("orbit", sn.simulate(sn.load_model("lorenz"), 5).plot, caption="A first turn.")
     >>> type(picture.draw()).__name__
     'Figure'
     """
 
     name: str
     draw: Callable[[], Figure]
+    _: KW_ONLY
+    caption: str = ""

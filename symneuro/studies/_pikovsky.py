@@ -6,15 +6,17 @@ import functools
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 import symneuro as sn
-from symneuro.declaration.values import Reals
-from symneuro.errors import SymneuroError, SymneuroWarning
+from symneuro import SymneuroError, SymneuroWarning
 from symneuro.models import firing_rate
 from symneuro.reconstruction import RateReconstruction, from_rates
+
+Reals: TypeAlias = NDArray[np.float64]
 
 NODES, LINK_CHANCE, COUPLING, SAMPLE, THRESHOLD = 100, 0.15, 8.0, 0.05, 0.3
 """The paper's."""

@@ -1,100 +1,40 @@
-"""Find the studies, run one, and keep what it found."""
+"""Find the studies, and run one."""
 
 from __future__ import annotations
 
 import inspect
-import math
 import os
 import pkgutil
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
-from numbers import Integral
-from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from symneuro.errors import SymneuroError, unknown
 from symneuro.studies._claims import Claim, Picture
-from symneuro.tables import aligned
+from symneuro.studies._interrupts import uncut
+from symneuro.studies._reproduction import Reproduction
 
 if TYPE_CHECKING:
     from symneuro.signals.containers import Signals
 
 
-@dataclass(frozen=True, repr=False)
-class Reproduction:
-    """The claims and the pictures of one study."""
+class ReadingOptions(TypedDict, total=False):
+    """Those of `read_signals` for a file, and of `as_signals` for data in memory."""
 
-    study: str
-    title: str
-    claims: tuple[Claim, ...]
-    pictures: tuple[Picture, ...]
-
-    def to_records(self) -> list[dict[str, Any]]:
-        """The claims in strict JSON's types."""
-        return [
-            {
-                "study": self.study,
-                "claim": claim.claim,
-                "published": _plain(claim.published),
-                "measured": _plain(claim.measured),
-                "tolerance": claim.tolerance,
-                "agrees": claim.agrees,
-                "note": claim.note,
-            }
-            for claim in self.claims
-        ]
-
-    def save_pictures(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Draw each picture to STUDY-NAME.png in the folder, which is made if need be."""
-        from matplotlib import pyplot
-
-        from symneuro import plot
-
-        place = made_folder(folder)
-        paths = [place / f"{self.study}-{picture.name}.png" for picture in self.pictures]
-        for picture, path in zip(self.pictures, paths, strict=True):
-            figure = picture.draw()
-            try:
-                plot.save(figure, path)
-            finally:
-                pyplot.close(figure)
-        return paths
-
-    def __repr__(self) -> str:
-        notes = list(dict.fromkeys(claim.note for claim in self.claims if claim.note))
-        rows = [("claim", "published", "measured", "tolerance", "agrees")]
-        for claim in self.claims:
-            verdict = "yes" if claim.agrees else "NO"
-            verdict += f" [{notes.index(claim.note) + 1}]" if claim.note else ""
-            rows.append(
-                (claim.claim, _text(claim.published), _text(claim.measured), claim.tolerance, verdict)
-            )
-        table = aligned(rows[0], rows[1:])
-        count = f"{sum(claim.agrees for claim in self.claims)} of {len(self.claims)} claims agree."
-        footnotes = (f"[{number}] {note}" for number, note in enumerate(notes, start=1))
-        return "\n".join([f"{self.study}: {self.title}", "", *table, "", count, *footnotes])
-
-
-def _plain(value: float | str | None) -> float | str | None:
-    if value is None or isinstance(value, str):
-        return value
-    return int(value) if isinstance(value, Integral) else float(value) if math.isfinite(value) else None
-
-
-def _text(value: float | str | None) -> str:
-    plain = _plain(value)
-    return "-" if plain is None else f"{plain:.4g}" if isinstance(plain, float) else str(plain)
-
-
-def made_folder(folder: str | os.PathLike[str]) -> Path:
-    place = Path(os.path.expanduser(folder))  # noqa: PTH111 (Path raises on an unknown user)
-    try:
-        place.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise SymneuroError(f"Cannot make the folder {folder}: {error.strerror}. Choose another.") from error
-    return place
+    rate: float | None
+    dt: float | None
+    columns: str | Sequence[str] | None
+    names: Sequence[str] | None
+    sweep: int | None
+    time: str | None
+    time_unit: str | None
+    time_axis: int | None
+    sheet: str | None
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+    skip_rows: int | None
 
 
 def study_names() -> list[str]:
@@ -130,10 +70,11 @@ def record_wanted(study: str) -> str | None:
     )
 
 
-def reproduce(study: str, *, record: Any = None, **reading: Any) -> Reproduction:
+def reproduce(study: str, *, record: Any = None, **reading: Unpack[ReadingOptions]) -> Reproduction:
     """Run a study. The result prints as a table of its claims, those that fail included.
 
     Args:
+        study: One of the names in `titles()`.
         record: For a study of your own data: a file, or anything that `as_signals` takes.
         reading: Options for `read_signals` or `as_signals`, such as `rate` and `columns`.
 
@@ -145,14 +86,15 @@ def reproduce(study: str, *, record: Any = None, **reading: Any) -> Reproduction
         raise SymneuroError(wanted)
     if not wanted and (record is not None or reading):
         raise SymneuroError(f"The study {study} makes its own data. Leave out the record and its options.")
-    found = list(module.run(_signals(record, reading)) if wanted else module.run())
+    with uncut():
+        found = list(module.run(_signals(record, reading)) if wanted else module.run())
     for one in found:
         if not isinstance(one, Claim | Picture):
             raise SymneuroError(f"The study {study} yields {one!r:.60}. Yield only Claims and Pictures.")
     claims = tuple(one for one in found if isinstance(one, Claim))
-    return Reproduction(
-        study, _title(module), claims, tuple(one for one in found if isinstance(one, Picture))
-    )
+    pictures = tuple(one for one in found if isinstance(one, Picture))
+    description = (inspect.getdoc(module) or "").partition("\n")[2].strip()
+    return Reproduction(study, _title(module), description, claims, pictures)
 
 
 def _signals(record: Any, reading: Mapping[str, Any]) -> Signals:

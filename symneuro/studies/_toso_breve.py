@@ -14,11 +14,14 @@ from scipy.signal import find_peaks
 from scipy.sparse import block_diag
 
 import symneuro as sn
-from symneuro.models import hindmarsh_rose, hodgkin_huxley_noisy, integrate_and_fire
+from symneuro.models import hindmarsh_rose, hodgkin_huxley_noisy, integrate_and_fire, spike_response
 from symneuro.signals import as_spike_trains
 from symneuro.synchronization import phase_differences
 
 Ranges = Mapping[str, tuple[float, float]]
+
+CHAOS = 0.002
+"""A largest Lyapunov exponent above this counts as chaos. The runs are long enough to tell it from zero."""
 
 
 @dataclass(frozen=True)
@@ -46,12 +49,13 @@ class Setup:
         """The first quarter is transient, and a phase needs one more event after the end."""
         return 0.25 * self.duration, 0.9 * self.duration
 
-    def run(self, graphs: Sequence[Any], **parameters: Any) -> list[list[Any]]:
-        """The events of each cell of each weight matrix. They run side by side as one network."""
-        edges = np.cumsum([0, *(graph.shape[0] for graph in graphs)])
-        random = np.random.default_rng(0)
+    def simulated(
+        self, graphs: Sequence[Any], recording: Mapping[str, Any], parameters: Mapping[str, Any]
+    ) -> sn.Run:
+        """The weight matrices run side by side as one network."""
+        random, cells = np.random.default_rng(0), sum(graph.shape[0] for graph in graphs)
         initial, drawn = (
-            {name: random.uniform(*ends, edges[-1]) for name, ends in ranges.items()}
+            {name: random.uniform(*ends, cells) for name, ends in ranges.items()}
             for ranges in (self.starts, self.spread)
         )
         target: dict[str, Any] = (
@@ -59,11 +63,16 @@ class Setup:
         )
         coupling = sn.Coupling(sn.sender(self.state) - sn.receiver(self.state), **target)
         network = sn.Network(self.model, block_diag(graphs, format="csr"), coupling)
+        values: dict[str, Any] = {"initial": initial, "parameters": {**drawn, **parameters}, "seed": 0}
+        return sn.simulate(network, self.duration, **values, **recording, **self.options)
+
+    def run(self, graphs: Sequence[Any], **parameters: Any) -> list[list[Any]]:
+        """The events of each cell of each weight matrix."""
+        edges = np.cumsum([0, *(graph.shape[0] for graph in graphs)])
         recording: dict[str, Any] = {"record": []}
         if self.slow:
             recording = {"record": [self.slow], "sample": self.duration // 5000}
-        values: dict[str, Any] = {"initial": initial, "parameters": drawn | parameters, "seed": 0}
-        run = sn.simulate(network, self.duration, **values, **recording, **self.options)
+        run = self.simulated(graphs, recording, parameters)
         if self.slow:
             events = [
                 run.time[find_peaks(y, prominence=y[len(y) // 4 :].std())[0]] for y in run[self.slow].values.T
@@ -96,6 +105,9 @@ BURSTER = Setup(
 ON_THE_GRID = {"regime": "toso_breve", "method": "rk4", "locate_events": False}
 LEAKY = Setup(
     "Integrate-and-fire", integrate_and_fire, "V", 2000, {"V": (1, 2)}, options=ON_THE_GRID | {"dt": 1}
+)
+RESPONSE = Setup(
+    "Spike response", spike_response, "V", 1000, {"epsilon": (0, 0.5)}, options={"method": "euler"}
 )
 
 TRIALS = 10

@@ -55,8 +55,17 @@ def run() -> Iterator[Claim | Picture]:
         note="Cells that keep step between rare slips share a cluster, and one slip breaks the bound.",
     )
     spectra = {coupling: one.spectrum for coupling, one in found.items()}
-    yield Picture("coupling", lambda: against_coupling(gained, spectra, runs[0.04]))
-    yield Picture("clusters", found[0.04].plot)
+    yield Picture(
+        "coupling",
+        lambda: against_coupling(gained, spectra, runs[0.04]),
+        caption="The bursts that each cell makes and the rotated modes, against the coupling. Below, the "
+        "spikes at 0.04.",
+    )
+    yield Picture(
+        "clusters",
+        found[0.04].plot,
+        caption="The spectrum, the cells that carry each mode, and the clusters, at a coupling of 0.04.",
+    )
 
 
 def against_coupling(bursts: Mapping[float, Any], spectra: Mapping[float, Any], example: Any) -> Any:

@@ -11,14 +11,17 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from scipy.signal import periodogram
 
 import symneuro as sn
 from symneuro.models import fitzhugh_nagumo
-from symneuro.plot import spectra_against
+from symneuro.plot import space_time, spectra_against
+from symneuro.signals import hilbert_phase
 from symneuro.studies import Claim, Picture
 from symneuro.synchronization import find_clusters, mean_frequencies, mssa
 
 COUPLINGS = [step / 400 for step in range(29)]
+SHOWN = (0.005, 0.02, 0.04, 0.06)
 WINDOW = 31
 
 
@@ -39,7 +42,7 @@ def clustered(cells: Any) -> str:
         # Whether the record was long enough is what the mean frequencies check.
         warnings.filterwarnings("ignore", "The record is too short")
         found = find_clusters(cells, WINDOW, modes=2)
-    return " ".join("".join(str(found.channels.index(name) + 1) for name in one) for one in found.clusters)
+    return " ".join("".join(str(found.names.index(name) + 1) for name in one) for one in found.clusters)
 
 
 def run() -> Iterator[Claim | Picture]:
@@ -49,7 +52,11 @@ def run() -> Iterator[Claim | Picture]:
     yield Claim(
         "The variance in one cell's first 4 modes", "predominant", template.variances[:4].sum(), above=0.9
     )
-    yield Picture("template", template.plot)
+    yield Picture(
+        "template",
+        lambda: one_cell(simulated(0, 400), template),
+        caption="Figure 4: the power spectrum of one uncoupled cell, and its modes.",
+    )
 
     long = {coupling: simulated(coupling, 5000) for coupling in COUPLINGS}
     frequencies = {coupling: list(mean_frequencies(cells).values()) for coupling, cells in long.items()}
@@ -81,8 +88,50 @@ def run() -> Iterator[Claim | Picture]:
         above=0.75,
         note="They differ near transitions, where cells keep step between rare slips.",
     )
-    yield Picture("coupling", lambda: against_coupling(frequencies, spectra))
-    yield Picture("clusters", lambda: find_clusters(long[0.04], WINDOW).plot())
+    yield Picture(
+        "coupling",
+        lambda: against_coupling(frequencies, spectra),
+        caption="Figures 5a and 5b: the mean frequencies and the rotated modes, against the coupling.",
+    )
+    yield Picture(
+        "patterns",
+        lambda: patterns({coupling: long[coupling] for coupling in SHOWN}),
+        caption="Figures 5c and 5d: the phase differences and x, at four couplings of our choice.",
+    )
+    yield Picture(
+        "clusters",
+        lambda: find_clusters(long[0.04], WINDOW).plot(),
+        caption="The spectrum, the cells that carry each mode, and the clusters, at a coupling of 0.04.",
+    )
+
+
+def one_cell(cells: Any, template: Any) -> Any:
+    from matplotlib import pyplot
+
+    figure, (left, right) = pyplot.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
+    frequencies, power = periodogram(cells["x"].values[:, 0], 1 / 0.7, "hann")
+    left.semilogy(frequencies, power)
+    left.set(xlabel="frequency", ylabel="power density", ylim=(1e-6 * power.max(), 3 * power.max()))
+    right.plot(template.variances, "o")
+    right.set(xlabel="mode", ylabel="fraction of the variance", xticks=range(0, 20, 4))
+    return figure
+
+
+def patterns(runs: Mapping[float, Any]) -> Any:
+    from matplotlib import pyplot
+
+    figure, rows = pyplot.subplots(len(runs), 2, figsize=(11, 8), layout="constrained")
+    for (left, right), (coupling, cells) in zip(rows, runs.items(), strict=True):
+        phases = hilbert_phase(cells)
+        shown = phases.time < 1600
+        cycles = phases.values[shown] / (2 * np.pi)
+        left.plot(phases.time[shown], np.abs(cycles - cycles[:, [1]]), label=list("12345"))
+        left.set(title=f"coupling {coupling}", xlabel="time", ylabel="cycles from cell 2")
+        space_time(cells, interval=(1000, 1200), ax=right)
+        right.set_yticks(range(5), list("12345"))
+        right.set_ylabel("cell")
+    figure.legend(handles=rows[0, 0].lines, title="cell", loc="outside lower center", ncols=5, frameon=False)
+    return figure
 
 
 def against_coupling(frequencies: Mapping[float, list[float]], spectra: Mapping[float, Any]) -> Any:

@@ -82,8 +82,26 @@ def run() -> Iterator[Claim | Picture]:
         note=f"The 400,000 columns have rank 601 at most. The first pair, {slow.variances[0]:.3f} and "
         f"{slow.variances[1]:.3f}, is at {1000 * slow.frequencies[0]:.1f} Hz, with {volleys} volleys in 1 s.",
     )
-    yield Picture("gain", lambda: against_gain(spectra, fields, closeness))
-    yield Picture("rasters", lambda: rasters(runs, spectra))
+    yield Picture(
+        "gain",
+        lambda: against_gain(spectra, fields, closeness),
+        caption="Figure 7a: the leading modes and two other measures of synchrony, against the gain.",
+    )
+    yield Picture(
+        "rasters",
+        lambda: rasters(runs, spectra),
+        caption="Figures 6a and 6b: the spikes and the spectrum at the least and the greatest gain.",
+    )
+    yield Picture(
+        "eigenvectors",
+        lambda: eigenvectors(spectra),
+        caption="Figure 6c: the five leading eigenvectors, on the first 30 cells.",
+    )
+    yield Picture(
+        "fields",
+        lambda: mean_fields(runs),
+        caption="Figure 7b: the local field potential and the spikes, through the transition.",
+    )
 
 
 def against_gain(spectra: Mapping[float, Any], fields: list[float], closeness: list[float]) -> Any:
@@ -95,6 +113,31 @@ def against_gain(spectra: Mapping[float, Any], fields: list[float], closeness: l
     for axes, (label, values) in zip(panels[1:], measures.items(), strict=True):
         axes.plot(GAINS, values, ".-")
         axes.set(xlabel="gain g", ylabel=label)
+    return figure
+
+
+def eigenvectors(spectra: Mapping[float, Any]) -> Any:
+    from matplotlib import pyplot
+
+    figure, rows = pyplot.subplots(5, 2, sharex=True, sharey="col", figsize=(11, 6), layout="constrained")
+    for gain, column in zip((0.4, 0.5), rows.T, strict=True):
+        for mode, axes in enumerate(column):
+            segments = spectra[gain].patterns[mode, :30]
+            axes.plot(np.arange(segments.size) / segments.shape[1], segments.ravel(), linewidth=0.8)
+            axes.set_ylabel(f"mode {mode}")
+        column[0].set_title(f"g = {gain}")
+        column[-1].set_xlabel("cell, with its 10 lags")
+    return figure
+
+
+def mean_fields(runs: Mapping[float, Any]) -> Any:
+    from matplotlib import pyplot
+
+    figure, rows = pyplot.subplots(4, 2, sharex=True, figsize=(11, 7), layout="constrained")
+    for gain, (left, right) in zip((0.42, 0.44, 0.46, 0.48), rows, strict=True):
+        left.plot(raster_of(runs[gain]).sum(axis=1), linewidth=0.8)
+        left.set(title=f"g = {gain}", xlabel="time", ylabel="spikes in 1 ms")
+        plot.raster(runs[gain], ax=right)
     return figure
 
 

@@ -32,7 +32,11 @@ def run() -> Iterator[Claim | Picture]:
     )
     yield Claim("Figure 1: monotone branches of the return map", 6, branches(crossings), note=why)
     orbit = sn.simulate(izhikevich, 1000, transient=200, regime="chaotic")
-    yield Picture("figure_1", partial(return_map, orbit, crossings))
+    yield Picture(
+        "figure_1",
+        partial(return_map, orbit, crossings),
+        caption="Figure 1: Izhikevich's chaotic attractor, and its return map.",
+    )
 
     rates = {f"d{state}/dt": rate for state, rate in hindmarsh_rose.equations.items()}
     cell = hindmarsh_rose.derive(observables=rates)
@@ -50,7 +54,11 @@ def run() -> Iterator[Claim | Picture]:
     for state in "xy":
         yield Claim(f"Figure 3: the spikes in {state}", "conveyed", shares[state], above=0.5, note=why)
     yield Claim("Figure 3: the spikes in z", "practically invisible", shares["z"], below=0.1, note=why)
-    yield Picture("figure_3", partial(embeddings, spiking))
+    yield Picture(
+        "figure_3",
+        partial(embeddings, spiking),
+        caption="Figure 3: each Hindmarsh-Rose state against its rate. Only z shows the chaos.",
+    )
 
 
 def branches(crossings: Any) -> int:

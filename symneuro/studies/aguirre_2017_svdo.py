@@ -8,7 +8,7 @@ whether either score ranks the states as delta does.
 import itertools
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -76,14 +76,25 @@ def coefficients(
             initial=initial,
             record=[*published],
         )
-        for name in published:
-            channel = svdo(record, columns=name, dimension=dimension, lag=100).sensors[name]
-            measured[name] += (channel.svdo or math.nan) / RUNS
+        last = scores_of(record, published, dimension, 100)
+        measured = {name: measured[name] + last[name] / RUNS for name in published}
     for name, value in published.items():
         yield Claim(
             f"{title}: S of {name}", value, measured[name], above=value / 2, below=2 * value, note=note
         )
     yield Claim(f"{title}: order of S", order(published), order(measured), note=note)
+
+    others = [(dimension + 1, 100), (dimension, 50)]
+    orders = [order(last), *(order(scores_of(record, published, *other)) for other in others)]
+    note = f"One run, as published, with one more dimension, and with half the lag: {'; '.join(orders)}."
+    yield Claim(f"{title}: orders of S in three embeddings", 1, len(set(orders)), note=note)
+
+
+def scores_of(record: sn.Run, names: Iterable[str], dimension: int, lag: int) -> dict[str, float]:
+    return {
+        name: svdo(record, columns=name, dimension=dimension, lag=lag).sensors[name].svdo or math.nan
+        for name in names
+    }
 
 
 def against_delta(
@@ -104,7 +115,11 @@ def against_delta(
         errors = {name: one.recovery_error or 0 for name, one in report.sensors.items()}
         yield Claim(f"{title}: order of recovery, {label}", wanted, order(scores, errors), note=NOT_PUBLISHED)
         if level:
-            yield Picture(model.name, report.plot)
+            yield Picture(
+                model.name,
+                report.plot,
+                caption=f"{title} with 5 % noise: both scores, and how well each state predicts each other.",
+            )
         else:
             scores = {name: one.svdo or 0 for name, one in report.sensors.items()}
             yield Claim(f"{title}: order of svdo, {label}", wanted, order(scores), note=NOT_PUBLISHED)

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symneuro.declaration.values import Reals
 from symneuro.reconstruction import RateReconstruction
 from symneuro.signals import differentiate
 from symneuro.studies import Claim, Picture
@@ -22,6 +21,7 @@ from symneuro.studies._pikovsky import (
     SAMPLE,
     THRESHOLD,
     Realization,
+    Reals,
     as_published,
     chaotic,
     first,
@@ -44,20 +44,42 @@ Fits = dict[int, RateReconstruction]
 def run() -> Iterator[Claim | Picture]:
     truth, rates, exponent = chaotic(max(POINTS))
     yield from dynamics(truth, exponent)
-    yield Picture("1_fields", lambda: fields(rates))
+    yield Picture(
+        "1_fields", lambda: fields(rates), caption="Figure 1: the chaotic rates of the first 20 nodes."
+    )
 
     fits = {length: as_published(first(rates, length)) for length in (*POINTS, TOO_SHORT)}
     yield from selection(truth, rates, fits)
-    yield Picture("2_points", lambda: chosen_points(truth, rates))
+    yield Picture(
+        "2_points",
+        lambda: chosen_points(truth, rates),
+        caption="Figure 2: the output of the first gain. Squares mark the points that are used.",
+    )
     yield from time_constants(truth, fits)
-    yield Picture("3_singular_values", lambda: scans(truth, fits))
+    yield Picture(
+        "3_singular_values",
+        lambda: scans(truth, fits),
+        caption="Figure 3: the least singular value dips at the true time constant, if the record is long.",
+    )
     yield from couplings(truth, fits)
-    yield Picture("4_couplings", lambda: first_row(truth, fits))
-    yield Picture("5_errors", lambda: errors_by_length(truth, fits))
+    yield Picture(
+        "4_couplings",
+        lambda: first_row(truth, fits),
+        caption="Figure 4: the inputs of the first node, true and reconstructed from four lengths.",
+    )
+    yield Picture(
+        "5_errors",
+        lambda: errors_by_length(truth, fits),
+        caption="Figure 5: the median error of a row falls as the record grows.",
+    )
 
     misses = [gain_error(truth, fits[max(POINTS)], node) for node in range(ROWS)]
     yield Claim("Fig. 6: largest error of the gain", "reconstructed", np.median(misses), below=0.02)
-    yield Picture("6_gain", lambda: gain(truth, rates, fits[max(POINTS)]))
+    yield Picture(
+        "6_gain",
+        lambda: gain(truth, rates, fits[max(POINTS)]),
+        caption="Figure 6: the gain function of the first node, true and reconstructed.",
+    )
 
 
 def dynamics(truth: Realization, exponent: float) -> Iterator[Claim]:

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symneuro.declaration.values import Reals
 from symneuro.studies import Claim, Picture
 from symneuro.studies._pikovsky import (
     RECOVERED,
     ROWS,
+    Reals,
     as_published,
     chaotic,
     draw_errors,
@@ -50,7 +50,11 @@ def run() -> Iterator[Claim | Picture]:
             published = "accurate" if method == PAPER and not noise else OPEN
             claim = f"{method}: relative error, noise {100 * noise:g} %"
             yield Claim(claim, published, np.median(rows), below=bound, note=note)
-    yield Picture("errors", lambda: against_noise(errors))
+    yield Picture(
+        "errors",
+        lambda: against_noise(errors),
+        caption="The error of both methods against the measurement noise.",
+    )
 
 
 def against_noise(errors: dict[str, dict[float, Reals]]) -> Figure:

@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symneuro.declaration.values import Reals
-from symneuro.errors import SymneuroWarning
+from symneuro import SymneuroWarning
 from symneuro.reconstruction import RateReconstruction, from_voltages
 from symneuro.studies import Claim, Picture
 from symneuro.studies._pikovsky import (
@@ -21,6 +20,7 @@ from symneuro.studies._pikovsky import (
     RECOVERED,
     ROWS,
     SAMPLE,
+    Reals,
     as_published,
     chaotic,
     draw_errors,
@@ -65,9 +65,15 @@ def run() -> Iterator[Claim | Picture]:
     yield Claim(
         "Absent links in standard errors, rms", OPEN, np.sqrt(np.mean(scores**2)), above=0.7, below=1.4
     )
-    yield Picture("network", last.plot)
-    yield Picture("score", last.score(truth.weights).plot)
-    yield Picture("errors", lambda: against_length(errors))
+    yield Picture("network", last.plot, caption="The network as reconstructed from the longest noisy record.")
+    yield Picture(
+        "score", last.score(truth.weights).plot, caption="That reconstruction against the true weights."
+    )
+    yield Picture(
+        "errors",
+        lambda: against_length(errors),
+        caption="The error against the length of the record, with and without noise.",
+    )
 
 
 def fitted(voltages: Reals) -> RateReconstruction:

@@ -52,7 +52,10 @@ def run(record: Signals) -> Iterator[Claim | Picture]:
         )
 
     pair = analysed(ORDER)
-    yield Claim("Breathing drives the heart: the p-value", "detected", pair[heart].p_value, below=0.02)
+    note = " ".join(pair.cautions)
+    yield Claim(
+        "Breathing drives the heart: the p-value", "detected", pair[heart].p_value, below=0.02, note=note
+    )
     yield Claim(
         "The heart drives breathing: the p-value", "not detected", pair[breathing].p_value, above=0.05
     )
@@ -72,7 +75,11 @@ def run(record: Signals) -> Iterator[Claim | Picture]:
                 warnings.filterwarnings("ignore", re.escape(caution))
             others = [analysed(order).directionality for order in (ORDER - 1, ORDER + 1)]
         yield Claim("The least directionality at orders 1 and 3", "positive", float(np.min(others)), above=0)
-    yield Picture("functions", pair.plot)
+    yield Picture(
+        "functions",
+        pair.plot,
+        caption="The coupling functions between breathing and the heart, in this record.",
+    )
 
 
 def a_minute(function: Any) -> str:

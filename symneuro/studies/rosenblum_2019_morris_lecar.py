@@ -10,7 +10,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from scipy.special import expit
@@ -25,7 +25,7 @@ CELLS, NETWORKS, INTERVALS = 20, 5, 200
 LOWEST, HIGHEST = 0.077, 0.094
 REVERSAL, THRESHOLD, SIGMA = 0.2, 0.25, 0.01
 WEAK, MEDIUM, STRONG = 0.001, 0.005, 0.01
-METHODS = ("iteration", "prediction_error")
+METHODS: Final = ("iteration", "prediction_error")
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,10 @@ def adjoint_response(phases: Any) -> tuple[Any, float]:
     sender = limit_cycle(morris_lecar, parameters={"I": (LOWEST + HIGHEST) / 2})
     sensitivity = cell.phase_response()["V"] * (REVERSAL - cell["V"])
     opening = expit((sender["V"] - THRESHOLD) / SIGMA)
-    lags = np.where(sender.times < sender.period / 2, sender.times, sender.times - sender.period)
+    lags = np.where(sender.time < sender.period / 2, sender.time, sender.time - sender.period)
     frequency = math.tau / cell.period
     felt = np.interp(phases[:, None] + frequency * lags, cell.phases, sensitivity, period=math.tau)
-    return felt @ opening * sender.times[1], frequency
+    return felt @ opening * sender.time[1], frequency
 
 
 def estimates(strength: float, seed: int) -> dict[str, Estimate]:
@@ -99,8 +99,16 @@ def run() -> Iterator[Claim | Picture]:
             f"Strong over weak, {label}: error of the curve", "amplitude-dependent", stronger / curve, above=3
         )
     examples = {strength: networks[0] for strength, networks in found.items()}
-    yield Picture("couplings", lambda: couplings_of(examples))
-    yield Picture("curves", lambda: curves_of(examples, phases, reference))
+    yield Picture(
+        "couplings",
+        lambda: couplings_of(examples),
+        caption="The inputs of the first cell, true and reconstructed from 200 intervals.",
+    )
+    yield Picture(
+        "curves",
+        lambda: curves_of(examples, phases, reference),
+        caption="Its response curve, which departs from the adjoint's as the coupling grows.",
+    )
 
 
 def panels_for(examples: Mapping[float, Any]) -> tuple[Any, Any]:

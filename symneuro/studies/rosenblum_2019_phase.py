@@ -7,7 +7,7 @@ formulas, for no system in particular. The van der Pol oscillator, its force and
 import math
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import sympy
@@ -67,7 +67,11 @@ def free_oscillator(cycle: Any) -> Iterator[Claim | Picture]:
     yield Claim(
         "The phase's speed times the period, over 2 pi", 1, speed * cycle.period / math.tau, absolute=1e-4
     )
-    yield Picture("protophases", lambda: speeds(protophases, phases))
+    yield Picture(
+        "protophases",
+        lambda: speeds(protophases, phases),
+        caption="A protophase turns unevenly, and the phase made from it turns evenly.",
+    )
 
 
 def forced_oscillator(cycle: Any) -> Iterator[Claim | Picture]:
@@ -81,7 +85,11 @@ def forced_oscillator(cycle: Any) -> Iterator[Claim | Picture]:
         "Weak force: the error of Q against the adjoint's Z times the force", "equal", error, below=0.05
     )
     yield Claim("Weak force: the residual of the split", "Winfree form", split.residual, below=0.05)
-    yield Picture("split", split.plot)
+    yield Picture(
+        "split",
+        split.plot,
+        caption="With a weak force, the coupling function is a response curve times the force.",
+    )
 
     measured = to_phases(cell, columns="x")
     with warnings.catch_warnings():
@@ -105,11 +113,11 @@ def forced_oscillator(cycle: Any) -> Iterator[Claim | Picture]:
         strong.split().residual / split.residual,
         above=5,
     )
-    yield Picture("strong", strong.plot)
+    yield Picture("strong", strong.plot, caption="The coupling function with a strong force.")
 
 
 def two_oscillators() -> Iterator[Claim | Picture]:
-    def analysed(forward: float, backward: float, method: str = "fourier") -> Any:
+    def analysed(forward: float, backward: float, method: Literal["fourier", "kernel"] = "fourier") -> Any:
         pair = sn.Network(van_der_pol, np.array([[0, backward], [forward, 0]]), sn.Linear("y", into="I"))
         detuned = {"omega": [1, FORCE_FREQUENCY]}
         cells = sn.simulate(pair, 4000, transient=200, dt=0.05, sample=0.2, parameters=detuned)
@@ -126,7 +134,11 @@ def two_oscillators() -> Iterator[Claim | Picture]:
     )
     alike = one_way[1].similarity(analysed(0.05, 0, "kernel")[1]).correlation
     yield Claim("The correlation of the Fourier and the kernel fit", "either will do", alike, above=0.95)
-    yield Picture("pair", one_way.plot)
+    yield Picture(
+        "pair",
+        one_way.plot,
+        caption="The coupling functions of two oscillators, of which only the first drives the other.",
+    )
 
 
 def run() -> Iterator[Claim | Picture]:

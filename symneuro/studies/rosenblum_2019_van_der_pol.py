@@ -3,12 +3,12 @@
 The slides "How to recover connectivity" and "Triplet analysis: why does it work?" give the method and no
 numbers. The networks of van der Pol oscillators, the additive fit and all bounds are ours:
 
-    x_i'' - 0.5 (1 - x_i^2) x_i' + omega_i^2 x_i = coupling sum_j (A_ij x_j + B_ij x_j')
+x_i'' - 0.5 (1 - x_i^2) x_i' + omega_i^2 x_i = coupling sum_j (A_ij x_j + B_ij x_j')
 """
 
 import itertools
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from symneuro.models import van_der_pol
 from symneuro.reconstruction import from_phases, to_phases
 from symneuro.studies import Claim, Picture
 
-METHODS = ("pairwise", "triplet", "additive")
+METHODS: Final = ("pairwise", "triplet", "additive")
 CHAIN_FREQUENCIES = [1, 1.3247, 1.75483]
 CHAIN_COUPLINGS = [0.05, 0.1, 0.2]
 # Nodes, inputs of each, the coupling, and how many networks.
@@ -73,7 +73,11 @@ def chain() -> Iterator[Claim | Picture]:
         above=1.7,
         note="Phases interact at second order where the equations have no link, so no method gives 0.",
     )
-    yield Picture("chain", lambda: against_coupling(found))
+    yield Picture(
+        "chain",
+        lambda: against_coupling(found),
+        caption="The true links of the chain 1 -> 2 -> 3 and the false ones, by three methods.",
+    )
 
 
 def unsynchronized(nodes: int, inputs: int, coupling: float) -> Iterator[tuple[Any, dict[str, Any]]]:
@@ -122,7 +126,11 @@ def run() -> Iterator[Claim | Picture]:
         yield Claim(
             f"{nodes} nodes: the gap by the additive fit", "(ours)", additive, above=round(triplet, 2)
         )
-    yield Picture("networks", lambda: separations(ensembles))
+    yield Picture(
+        "networks",
+        lambda: separations(ensembles),
+        caption="Partial norms in random networks, one to a column. Links should lie above the rest.",
+    )
 
 
 def against_coupling(found: Mapping[float, Mapping[str, Any]]) -> Any:

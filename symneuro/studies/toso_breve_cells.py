@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import symneuro as sn
-from symneuro.dynamics import lyapunov, orbit_diagram
+from symneuro.dynamics import interval_diagram, lyapunov, orbit_diagram
 from symneuro.models import (
     aihara,
     courbage_nekorkin_vdovin,
@@ -25,12 +25,10 @@ from symneuro.models import (
     spike_response,
 )
 from symneuro.studies import Claim, Picture
+from symneuro.studies._toso_breve import CHAOS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-CHAOS = 0.002
-"""A largest Lyapunov exponent above this counts as chaos. The runs are long enough to tell it from zero."""
 
 OURS = "The paper gives only ranges or a citation for some values. They are the bundled model's."
 RANDOM_CURRENT = sn.HeldNoise(std=0.9, hold=1, mean=2.5)
@@ -42,10 +40,31 @@ def run() -> Iterator[Claim | Picture]:
     yield from linear_cells()
     yield from maps()
     yield chaotic("Izhikevich", exponent(izhikevich, 20_000, regime="chaotic_bursting"))
-    yield Picture("trajectories", trajectories)
-    yield Picture("hodgkin_huxley_bifurcations", lambda: extremes(hodgkin_huxley, "I", 500, duration=100))
-    yield Picture("hindmarsh_rose_bifurcations", lambda: extremes(hindmarsh_rose, "I", 20, duration=1000))
-    yield Picture("aihara_bifurcations", lambda: extremes(aihara, "a", 1, duration=200))
+    yield Picture(
+        "trajectories",
+        trajectories,
+        caption="Figures 1 to 4: two runs of each model, with other starts, noise or inputs.",
+    )
+    yield Picture(
+        "hodgkin_huxley_bifurcations",
+        lambda: extremes(hodgkin_huxley, "I", 500, duration=100),
+        caption="Hodgkin-Huxley without noise has one maximum at each current, and so no chaos.",
+    )
+    yield Picture(
+        "hindmarsh_rose_bifurcations",
+        lambda: extremes(hindmarsh_rose, "I", 20, duration=1000),
+        caption="Hindmarsh-Rose over the paper's range of currents. It bursts between 1.3 and 3.4.",
+    )
+    yield Picture(
+        "hindmarsh_rose_intervals",
+        bursts_against_current,
+        caption="A closer look at those currents, by the intervals between spikes.",
+    )
+    yield Picture(
+        "aihara_bifurcations",
+        lambda: extremes(aihara, "a", 1, duration=200),
+        caption="Aihara's map against its bias: periodic windows with chaos between them.",
+    )
 
 
 def axon() -> Iterator[Claim]:
@@ -119,6 +138,10 @@ def extremes(model: Any, parameter: str, last: float, *, duration: float) -> Fig
     values = np.linspace(0, last, 400)
     figure: Figure = orbit_diagram(model, parameter, values, duration=duration, transient=2 * duration).plot()
     return figure
+
+
+def bursts_against_current() -> Figure:
+    return interval_diagram(hindmarsh_rose, "I", np.linspace(1, 4, 400), duration=2000, transient=2000).plot()
 
 
 def trajectories() -> Figure:

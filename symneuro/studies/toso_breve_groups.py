@@ -43,7 +43,11 @@ def run() -> Iterator[Claim | Picture]:
         claim = f"{title}: trials of {TRIALS} in which"
         yield Claim(f"{claim} only the six lock", "they do", found.passes, above=TRIALS / 2, note=note)
         yield Claim(f"{claim} they lock uncoupled", "they do not", found.control_passes, below=TRIALS / 2)
-    yield Picture("phases", phases)
+    yield Picture(
+        "phases",
+        phases,
+        caption="Figures 13 to 15: the spikes and the phase differences. The grey band is one cycle.",
+    )
 
     seconds = {title: run_times(title) for title in STEPS}
     listed = ", ".join(
@@ -55,7 +59,11 @@ def run() -> Iterator[Claim | Picture]:
     )
     fastest = min(seconds, key=lambda title: np.median(seconds[title]))
     yield Claim("The model that runs fastest", LEAKY.title, fastest, note=note)
-    yield Picture("run_times", lambda: bars(seconds))
+    yield Picture(
+        "run_times",
+        lambda: bars(seconds),
+        caption="Section 5: the time that the 3 x 3 lattice takes on this machine.",
+    )
 
 
 def run_times(title: str) -> Any:
@@ -74,17 +82,15 @@ def phases() -> Figure:
     from matplotlib import pyplot
 
     figure, panels = pyplot.subplots(len(SELECTIONS), 2, figsize=(11, 9), layout="constrained")
-    colours = ["tab:blue"] * GROUP + ["tab:orange"] * (9 - GROUP)
+    colors = ["tab:blue"] * GROUP + ["tab:orange"] * (9 - GROUP)
     for (raster, course), (title, (setup, *_)) in zip(panels, SELECTIONS.items(), strict=True):
         events, (start, stop) = selection(title).example, setup.interval
         stop = min(stop, start + 25 * setup.duration / len(events[0]))
-        raster.eventplot(
-            [times[(start < times) & (times < stop)] for times in events], colors=colours, lw=0.8
-        )
+        raster.eventplot([times[(start < times) & (times < stop)] for times in events], colors=colors, lw=0.8)
         raster.set(title=title, xlabel="time", ylabel="cell", ylim=(8.7, -0.7))
         found = setup.differences(events)
         course.axhspan(-1, 1, color="0.9")
-        course.set_prop_cycle(color=colours[1:])
+        course.set_prop_cycle(color=colors[1:])
         course.plot(found.time, found.values / (2 * np.pi), linewidth=0.9)
         course.set(xlabel="time", ylabel="cycles ahead of cell 0")
     figure.suptitle("Blue cells are strongly coupled, and orange ones weakly")

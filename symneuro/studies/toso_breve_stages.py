@@ -14,12 +14,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import symneuro as sn
-from symneuro.models import aihara, courbage_nekorkin_vdovin, izhikevich, rulkov, spike_response
+from symneuro.models import aihara, courbage_nekorkin_vdovin, izhikevich, rulkov
 from symneuro.studies import Claim, Picture
 from symneuro.studies._toso_breve import (
     AXON,
     BURSTER,
     LEAKY,
+    RESPONSE,
     SELECTIONS,
     TRIALS,
     VARIED_BURSTER,
@@ -35,9 +36,6 @@ GRAPHS = {"pair": sn.pair(), "chain": sn.chain(10), "lattice": sn.lattice(10, 10
 LOCKS, FAILS, ANYWAY, COLLAPSES = "locks", "fails", "locks uncoupled", "collapses"
 CONTINUOUS, DISCRETE = (LOCKS, LOCKS, LOCKS), (LOCKS, FAILS, FAILS)
 
-RESPONSE = Setup(
-    "Spike response", spike_response, "V", 1000, {"epsilon": (0, 0.5)}, options={"method": "euler"}
-)
 AIHARA = Setup("Aihara", aihara, "y", 4000, {"y": (0, 1e-4)})
 RULKOV = Setup("Rulkov, spikes", rulkov, "x", 20_000, {"x": (-1, 0), "y": (-2.95, -2.85)})
 RULKOV_BURSTS = replace(RULKOV, title="Rulkov, bursts", slow="y")
@@ -113,8 +111,14 @@ def run() -> Iterator[Claim | Picture]:
     unequal = RESPONSE.run([0 * GRAPHS["pair"].weights] * SEEDS, P=np.tile([5.0, 6.0], SEEDS))
     least = min(RESPONSE.cycles_apart(events)[0] for events in unequal)
     yield Claim("Spike response: cycles between limits 5 and 6", "they drift", least, above=1)
-    yield Picture("table", lambda: overview(table))
-    yield Picture("phases", lambda: phases(table))
+    yield Picture(
+        "table", lambda: overview(table), caption="Every model at every stage, beside the paper's conclusion."
+    )
+    yield Picture(
+        "phases",
+        lambda: phases(table),
+        caption="Figures 5 to 12: one trial of each stage. Locked cells stay in the grey band.",
+    )
 
 
 def measure(setup: Setup, strengths: Sequence[Sequence[float]], published: Sequence[str]) -> dict[str, Stage]:

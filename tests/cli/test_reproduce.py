@@ -31,7 +31,10 @@ def run(record):
 @pytest.fixture(autouse=True)
 def _with_one_more_study(tmp_path, monkeypatch):
     (tmp_path / "made_up.py").write_text(STUDY)
-    monkeypatch.setattr(studies, "__path__", [str(tmp_path)])
+    monkeypatch.setattr(
+        "symneuro.studies._running.study_names", lambda: [path.stem for path in sorted(tmp_path.glob("*.py"))]
+    )
+    monkeypatch.setattr(studies, "__path__", [*studies.__path__, str(tmp_path)])
     yield
     sys.modules.pop("symneuro.studies.made_up", None)
     sys.modules.pop("symneuro.studies.a_record", None)
@@ -55,6 +58,7 @@ def test_claims_that_fail_are_shown_as_failing():
         "",
         "1 of 3 claims agree.",
         "[1] It is rounded badly.",
+        "",
     ]
 
 
@@ -63,10 +67,8 @@ def test_json_and_files():
     keys = ["study", "claim", "published", "measured", "agrees"]
     assert [claims[0][key] for key in keys] == ["made_up", "the sum", 4, 4, True]
     assert [claims[2][key] for key in keys] == ["made_up", "the limit", 1, None, False]
-    assert strict_json(Path("new/figures/made_up.json").read_text()) == {
-        "format_version": 1,
-        "claims": claims,
-    }
+    stored = strict_json(Path("new/figures/made_up.json").read_text())
+    assert (stored["format_version"], stored["claims"]) == (1, claims)
     assert Path("new/figures/made_up-blank.png").read_bytes().startswith(b"\x89PNG")
     assert parsed("reproduce --list") == {"studies": {"made_up": "A made-up paper."}}
 

@@ -12,6 +12,8 @@ import symneuro as sn
 from symneuro import studies
 from symneuro.studies import Claim
 
+FOLDER = Path(studies.__file__).parent
+
 
 @pytest.mark.parametrize(
     ("published", "bounds", "tolerance", "agreeing", "others"),
@@ -39,11 +41,40 @@ def test_a_tolerance_that_decides_nothing_is_refused(bounds):
         Claim("it", 1, 1, **bounds)
 
 
+def sources():
+    """The studies, and the files that those of one paper share."""
+    paths = sorted(FOLDER.glob("[a-z]*.py"))
+    shared = [
+        path for path in FOLDER.glob("_*.py") if any(one.stem.startswith(path.stem[1:]) for one in paths)
+    ]
+    return [(path.stem, ast.parse(path.read_bytes())) for path in paths + shared]
+
+
+def test_every_picture_has_a_caption():
+    calls = [
+        (study, node) for study, tree in sources() for node in ast.walk(tree) if isinstance(node, ast.Call)
+    ]
+    pictures = [(study, call) for study, call in calls if getattr(call.func, "id", "") == "Picture"]
+    assert pictures
+    assert [(study, call.lineno) for study, call in pictures if not call.keywords] == []
+
+
+@pytest.mark.parametrize("page", ["studies.md", "papers.md"])
+def test_the_docs_list_every_study(page):
+    text = (Path(__file__).parents[2] / "docs" / page).read_text("utf-8")
+    assert [path.stem for path in FOLDER.glob("[a-z]*.py") if f"`{path.stem}`" not in text] == []
+
+
 def test_studies_import_only_public_names():
     private = []
-    for path in Path(studies.__file__).parent.glob("[a-z]*.py"):
-        study = path.stem
-        for node in ast.walk(ast.parse(path.read_bytes())):
+    for study, tree in sources():
+        for node in ast.walk(tree):
+            if (
+                isinstance(node, ast.Attribute)
+                and node.attr.startswith("_")
+                and ast.unparse(node.value) != "self"
+            ):
+                private.append((study, node.attr))
             if isinstance(node, ast.ImportFrom) and node.module.startswith("symneuro"):
                 names = [alias.name for alias in node.names]
                 if node.module.count(".") > 1 and not node.module.startswith("symneuro.studies."):

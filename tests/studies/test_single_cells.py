@@ -27,4 +27,4 @@ def test_the_cells_of_toso_and_breve(tmp_path):
     found = reproduce("toso_breve_cells")
     assert len(found.claims) == 15
     assert failing(found) == ["Hodgkin-Huxley as printed: spikes in 1 s"]
-    assert [path.exists() for path in found.save_pictures(tmp_path)] == [True] * 4
+    assert found.save(tmp_path).read_text("utf-8").count("<img") == 5

@@ -26,6 +26,13 @@ class LockedObject:
         locking: The mean of cos(phase difference) over time and over its pairs of neighbours.
         agreement: For each oscillator, that mean over time with the neighbour that it follows best.
         phases: Each oscillator's phase halfway through the run that selected this object.
+
+    >>> import symneuro as sn
+    >>> image = np.zeros((16, 16))
+    >>> image[3:8, 6:12] = 1
+    >>> patch = sn.attend(image).objects[0]
+    >>> patch.pixels, patch.box
+    (30, (6, 3, 12, 8))
     """
 
     mask: Mask = field(repr=False)
@@ -54,13 +61,19 @@ class Attention:
         objects: There are none if nothing is salient.
         model: The oscillator on each pixel.
         shape: The rows and columns of the image, and of each mask.
-        colours: The image as the oscillators got it: red, green and blue, each times alpha, and alpha.
+
+    >>> import symneuro as sn
+    >>> image = np.zeros((16, 20))
+    >>> image[3:8, 6:12] = 1
+    >>> found = sn.attend(image)
+    >>> len(found.objects), found.shape, np.array_equal(found.mask, image)
+    (1, (16, 20), True)
     """
 
     objects: tuple[LockedObject, ...]
     model: str
     shape: tuple[int, int]
-    colours: Reals
+    _colors: Reals
 
     @property
     def mask(self) -> Mask:
@@ -80,14 +93,14 @@ class Attention:
         from symneuro.plot.attention import attention_figure
 
         rows = [(one.mask, one.phases, one.agreement) for one in self.objects]
-        return attention_figure(self.colours, self.shape, rows)
+        return attention_figure(self._colors, self.shape, rows)
 
     def to_dict(self) -> dict[str, Any]:
         """The numbers, without the arrays."""
         return {
             "model": self.model,
             "image": {"width": self.shape[1], "height": self.shape[0]},
-            "lattice": {"width": self.colours.shape[1], "height": self.colours.shape[0]},
+            "lattice": {"width": self._colors.shape[1], "height": self._colors.shape[0]},
             "objects": [
                 {"pixels": one.pixels, "box": list(one.box), "contrast": one.contrast, "locking": one.locking}
                 for one in self.objects
@@ -95,7 +108,7 @@ class Attention:
         }
 
     def __repr__(self) -> str:
-        rows, columns, _ = self.colours.shape
+        rows, columns, _ = self._colors.shape
         title = f"{columns} x {rows} {self.model} cells on {self.shape[1]} x {self.shape[0]} pixels"
         if not self.objects:
             return f"{title}: nothing is salient."

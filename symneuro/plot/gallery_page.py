@@ -1,0 +1,128 @@
+"""The studies' claims and figures as one HTML page that needs no other file."""
+
+import base64
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from typing import Any, NamedTuple
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_SCREEN_PIXELS_AN_INCH = 90
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2330; background: #fff; max-width: 68rem;
+       margin: 2.5rem auto; padding: 0 1.25rem; overflow-wrap: anywhere; }
+h1 { font-size: 1.7rem; margin: 0; }
+h2 { font-size: 1.2rem; margin: 3rem 0 0.3rem; padding-top: 1rem; border-top: 2px solid #1c2330; }
+a { color: #2b6cb0; }
+.quiet, ol, figcaption { color: #566074; }
+.wide { overflow-x: auto; }
+table { border-collapse: collapse; width: 100%; font-size: 0.92rem; overflow-wrap: normal;
+        font-variant-numeric: tabular-nums; }
+th, td { text-align: left; vertical-align: top; padding: 0.3rem 0.6rem; border-bottom: 1px solid #d8dde6; }
+td:last-child, td code { white-space: nowrap; }
+.differs { background: #fdeee6; }
+ol { font-size: 0.92rem; }
+:target { scroll-margin-top: 1rem; }
+li:target { background: #fff6cc; }
+figure { margin: 2rem 0; break-inside: avoid; }
+img { max-width: 100%; }
+"""
+
+_INTRODUCTION = (
+    "Each study runs a published experiment again. Where a paper gives only words, the number and its bound "
+    "are ours, and some claims test what a paper leaves open. Claims that do not agree are shaded."
+)
+
+
+class Section(NamedTuple):
+    """A study's row in the summary, its own part of the page, and whether each of its claims agrees."""
+
+    row: str
+    body: str
+    verdicts: list[bool]
+
+
+def page(sections: Sequence[Section], remarks: Mapping[str, str]) -> str:
+    """`remarks` says, by the name of a study, why it was not run or did not finish."""
+    verdicts = [verdict for one in sections for verdict in one.verdicts]
+    count = f"{len(sections)} {'study' if len(sections) == 1 else 'studies'}"
+    listed = "".join(f"<li><code>{escape(name)}</code>: {escape(why)}</li>" for name, why in remarks.items())
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<title>Published experiments, run again</title>
+<style>{_STYLE}</style>
+</head>
+<body>
+<h1>Published experiments, run again</h1>
+<p><strong>{_agreeing(verdicts)} claims agree, in {count}.</strong> {_INTRODUCTION}</p>
+{_table(["study", "name", "agree"], "".join(one.row for one in sections))}
+{f"<p>Left undone in the last run:</p><ul>{listed}</ul>" if remarks else ""}
+{"".join(one.body for one in sections)}
+</body>
+</html>
+"""
+
+
+def value_text(value: float | str | None) -> str:
+    return "-" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def _agreeing(verdicts: Sequence[bool]) -> str:
+    return f"{sum(verdicts)} of {len(verdicts)}"
+
+
+def section(study: Mapping[str, Any]) -> Section:
+    """The study is as in its JSON file, with each picture's PNG bytes, or None, under "image"."""
+    name, title, claims = escape(study["study"]), escape(study["title"]), study["claims"]
+    verdicts = [bool(claim["agrees"]) for claim in claims]
+    share = _agreeing(verdicts)
+    row = f'<tr><td><a href="#{name}">{title}</a></td><td><code>{name}</code></td><td>{share}</td></tr>'
+    notes = list(dict.fromkeys(claim["note"] for claim in claims if claim["note"]))
+    rows = ""
+    for claim in claims:
+        texts = [value_text(claim[key]) for key in ("claim", "published", "measured", "tolerance")]
+        verdict = "yes" if claim["agrees"] else "<strong>no</strong>"
+        if claim["note"]:
+            number = notes.index(claim["note"]) + 1
+            verdict += f' <a href="#{name}-{number}">[{number}]</a>'
+        opening = "<tr>" if claim["agrees"] else '<tr class="differs">'
+        rows += f"{opening}{_each('td', texts)}<td>{verdict}</td></tr>\n"
+    paragraphs = filter(None, study["description"].split("\n\n"))
+    listed = "".join(f'<li id="{name}-{n}">{escape(note)}</li>' for n, note in enumerate(notes, start=1))
+    body = f"""<h2 id="{name}">{title}</h2>
+<p class="quiet"><code>symneuro reproduce {name}</code>, version {escape(study["version"])}.
+{share} claims agree.</p>
+{_each("p", paragraphs)}
+{_table(["claim", "published", "measured", "tolerance", "agrees"], rows)}
+{f"<ol>{listed}</ol>" if notes else ""}
+{"".join(map(_figure, study["pictures"]))}
+"""
+    return Section(row, body, verdicts)
+
+
+def _figure(picture: Mapping[str, Any]) -> str:
+    from PIL import Image
+
+    name, caption = escape(picture["name"]), escape(picture["caption"])
+    if picture["image"] is None:
+        shown = "<p><strong>This figure is missing. Run the study again to draw it.</strong></p>"
+    else:
+        with Image.open(io.BytesIO(picture["image"])) as image:
+            width = _SCREEN_PIXELS_AN_INCH * image.width / image.info.get("dpi", [_SCREEN_PIXELS_AN_INCH])[0]
+        source = f"data:image/png;base64,{base64.b64encode(picture['image']).decode()}"
+        shown = f'<img alt="{caption or name}" width="{width:.0f}" src="{source}">'
+    return f"<figure>{shown}<figcaption><code>{name}</code> {caption}</figcaption></figure>\n"
+
+
+def _table(header: Iterable[str], rows: str) -> str:
+    head = f"<thead><tr>{_each('th', header)}</tr></thead>"
+    return f'<div class="wide"><table>{head}<tbody>{rows}</tbody></table></div>' if rows else ""
+
+
+def _each(tag: str, texts: Iterable[str]) -> str:
+    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
