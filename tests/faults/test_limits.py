@@ -20,7 +20,7 @@ statuses = []
 for number, command in enumerate(sys.argv[1:]):
     if not (child := os.fork()):
         resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
-        resource.setrlimit(resource.RLIMIT_CPU, (10, 10))
+        resource.setrlimit(resource.RLIMIT_CPU, (6, 6))
         printed = os.open(f"{number}.log", os.O_CREAT | os.O_WRONLY)
         os.dup2(printed, 1), os.dup2(printed, 2)
         main(command.split())

@@ -155,12 +155,7 @@ def coupling_functions(
     resolution = bounded_number("resolution", resolution, 8, _FINEST_RESOLUTION)
     if surrogates is not None:
         whole_number("surrogates", surrogates, _FEWEST_SURROGATES)
-    found = prepared(data, events=events, bands=bands, **source)
-    if len(found.nodes) != 2:
-        raise SymneuroError(
-            f"Coupling functions are for two nodes, and the data hold {len(found.nodes)}: "
-            f"{quoted(found.nodes)}. Choose two with columns=, or give a network to from_phases."
-        )
+    found = prepared(data, events=events, bands=bands, check=_check_pair, **source)
     # The test and the screening are those of any network, so that the two analyses never disagree.
     network = network_of(found, None, order, surrogates, seed, threads=threads, progress=progress)
     assert network.p_values is not None
@@ -220,3 +215,11 @@ def _own_first(tables: Complexes) -> Complexes:
 def _read_only(table: Complexes) -> Complexes:
     table.flags.writeable = False
     return table
+
+
+def _check_pair(nodes: tuple[str, ...]) -> None:
+    if len(nodes) != 2:
+        raise SymneuroError(
+            f"Coupling functions are for two nodes, and the data hold {len(nodes)}: "
+            f"{quoted(nodes)}. Choose two with columns=, or give a network to from_phases."
+        )

@@ -124,8 +124,16 @@ def from_phases(
     """
     if method is not None and method not in _METHODS:
         raise unknown("method", method, _METHODS)
-    found = prepared(data, events=events, bands=bands, **source)
+    found = prepared(data, events=events, bands=bands, check=_check_nodes, **source)
     return network_of(found, method, order, surrogates, seed, threads=threads, progress=progress)
+
+
+def _check_nodes(nodes: tuple[str, ...]) -> None:
+    if not 2 <= len(nodes) <= _MOST_NODES:
+        raise SymneuroError(
+            f"A network of phases takes 2 to {_MOST_NODES} nodes, and the data hold {len(nodes)}. "
+            "Give one channel for each node, with time first, or choose some with --columns (columns=)."
+        )
 
 
 def network_of(
@@ -143,11 +151,6 @@ def network_of(
     order = bounded_number("order", order, 1, _MOST_ORDER)
     surrogates = _enough_surrogates(len(nodes)) if surrogates is None else surrogates
     surrogates = bounded_number("surrogates", surrogates, 0, _MOST_SURROGATES)
-    if not 2 <= len(nodes) <= _MOST_NODES:
-        raise SymneuroError(
-            f"A network of phases takes 2 to {_MOST_NODES} nodes, and the data hold {len(nodes)}. "
-            "Give one channel for each node, with time first, or choose some with --columns (columns=)."
-        )
     if method == "triplet" and len(nodes) == 2:
         raise SymneuroError("Two nodes make no triplet. Leave out --method (method=), or give a third.")
     if found.phases is None:

@@ -84,8 +84,15 @@ def to_phases(data: Any, *, events: Events = None, bands: Bands = None, **source
     return found.phases
 
 
-def prepared(data: Any, *, events: Events = None, bands: Bands = None, **source: Unpack[Source]) -> Prepared:
-    """What `to_phases` finds, with its warnings as text."""
+def prepared(
+    data: Any,
+    *,
+    events: Events = None,
+    bands: Bands = None,
+    check: Callable[[tuple[str, ...]], None] = lambda _: None,
+    **source: Unpack[Source],
+) -> Prepared:
+    """What `to_phases` finds, with its warnings as text. `check` may refuse the nodes before any work."""
     if isinstance(data, Bursts):
         data = data.onsets
     elif _is_ragged(data) and not events and not bands:
@@ -94,13 +101,16 @@ def prepared(data: Any, *, events: Events = None, bands: Bands = None, **source:
     if isinstance(data, SpikeTrains) or (unchosen and data.events and not events and not bands):
         if bands:
             raise SymneuroError("Event times have no frequencies to filter. Leave out --band (bands=).")
-        return _of_trains(as_spike_trains(data, columns=source.get("columns")), source)
+        trains = as_spike_trains(data, columns=source.get("columns"))
+        check(trains.names)
+        return _of_trains(trains, source)
     if unchosen and len(data.arrays) > 1:
         raise SymneuroError(
             f"The run has the variables {quoted(list(data.arrays))}, and a node has one phase. "
             "Name the variable to take it from with columns=."
         )
     signals = as_signals(data, **source)
+    check(signals.names)
     pulsed = [] if not events else list(signals.names) if events is True else _named(signals, events)
     passed = _bands_by_channel(signals, bands)
     makers: dict[str, Callable[[], Signals]] = {}
