@@ -7,6 +7,19 @@ import click
 from symneuro.cli.options import json_option, plot_option
 from symneuro.cli.output import print_blocks, print_json, save_plot
 from symneuro.cli.recordings import Recording, signal_options
+from symneuro.errors import SymneuroError
+
+Band = tuple[float | None, float | None]
+
+
+def _edges(_: click.Context, __: click.Parameter, text: str | None) -> Band | None:
+    if text is None:
+        return None
+    try:
+        low, high = (float(edge) if edge.strip() else None for edge in text.split(":"))
+    except ValueError:
+        raise SymneuroError(f"Cannot read --band {text!r}. Write LOW:HIGH, as in 0.5:30 or :30.") from None
+    return low, high
 
 
 @click.command()
@@ -15,11 +28,24 @@ from symneuro.cli.recordings import Recording, signal_options
 @click.option(
     "--threshold", type=float, default=0.85, metavar="X", help="The similarity that links. By default 0.85."
 )
+@click.option(
+    "--band",
+    metavar="LOW:HIGH",
+    callback=_edges,
+    help="Keep only these frequencies. An edge may be left out.",
+)
 @signal_options
 @plot_option
 @json_option
 def signals(
-    recording: Recording, window: int | None, modes: int, threshold: float, plot: Path | None, as_json: bool
+    recording: Recording,
+    *,
+    window: int | None,
+    modes: int,
+    threshold: float,
+    band: Band | None,
+    plot: Path | None,
+    as_json: bool,
 ) -> None:
     """Find the clusters of locked channels, and their rotated singular spectrum.
 
@@ -28,9 +54,11 @@ def signals(
       symneuro sync signals recording.csv --plot clusters.png
       symneuro sync signals run.nc --columns x --window 31 --json
     """
+    from symneuro.signals.filters import band_pass
     from symneuro.synchronization.clusters import find_clusters
 
-    found = find_clusters(recording.cell_signals(), window, modes, threshold=threshold)
+    data = recording.cell_signals()
+    found = find_clusters(band_pass(data, *band) if band else data, window, modes, threshold=threshold)
     spectrum = found.spectrum
     if plot:
         save_plot(found.plot(), plot)
@@ -45,5 +73,5 @@ def signals(
             for name in ("clusters", "resolved", "similarity", "threshold", "resolution")
         }
         | {name: getattr(spectrum, name) for name in of_modes}
-        | {"cluster_frequencies": found.frequencies}
+        | {"cluster_frequencies": found.frequencies, "time_unit": data.time_unit}
     )

@@ -27,6 +27,11 @@ def units_in_a_second(unit: str) -> float | None:
     return _IN_A_SECOND.get(unit.strip().rstrip(".").casefold())
 
 
+def frequency_unit(time_unit: str) -> str:
+    """What a number of cycles in this unit of time is called."""
+    return {"s": "Hz", "samples": "cycles/sample"}.get(time_unit, f"cycles/{time_unit or 'time unit'}")
+
+
 def step_from(dt: float | None, rate: float | None) -> float | None:
     """The sampling interval that one of the two options gives, if any."""
     if dt is not None and rate is not None:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def mean_frequencies(
     phases: Any, *, interval: Interval | None = None, **source: Unpack[Source]
 ) -> dict[str, float]:
-    """The cycles that each channel makes in a unit of time: its gain of phase over 2 pi times the time.
+    """Each channel's Hz, or cycles per unit of time: its gain of phase over 2 pi times the time.
 
     Args:
         phases: Phases in radians. `SpikeTrains`, `Bursts` and a run's spikes give theirs by `event_phase`.

@@ -9,6 +9,14 @@ from symneuro.declaration.values import Reals
 
 _CLEAR_PEAK = 10
 _WITHOUT_A_RHYTHM = 10
+_STRONGEST_PEAK = 3  # the strongest needs less proof than one picked from many
+_FIRST_RHYTHM = 4  # bins, which is two cycles in a segment
+_DETRENDED = 16  # bins, below which the detrending makes a peak of any slope
+_DETRENDED_PEAK = 5
+_BLUR = 0.03
+_WANDER = 0.25
+_LINE_WIDTH = 12  # bins of a periodogram that is padded eightfold
+_LINE = 0.5  # of the power near a rhythm
 
 
 def short_time_spectra(series: Reals, length: int) -> NDArray[np.complex128]:
@@ -53,3 +61,61 @@ def default_window(values: Reals) -> int:
             periods.append(2 * length / place)
     window = 2 * np.quantile(periods, 0.9, method="higher") if periods else _WITHOUT_A_RHYTHM
     return max(2, min(round(window), len(values) // 4))
+
+
+def longest_segment(samples: int) -> int:
+    """With fewer segments than this leaves, any two channels are coherent."""
+    return max(8, samples // 6)
+
+
+def rhythm_of(series: Reals) -> tuple[float, bool]:
+    """A channel's mean frequency in cycles a sample or NaN, and whether slower changes outweigh it."""
+    length = longest_segment(len(series))
+    # An artefact spoils only the segments that hold it.
+    usual = np.median(np.abs(short_time_spectra(series, length)) ** 2, axis=1)
+    blurred, floor = _mean_between(usual, 1 - _BLUR, 1 + _BLUR), np.median(usual)
+    start = fundamental_bin(usual)
+    strongest = start + int(blurred[start : round((1 + _WANDER / 2) * start) + 1].argmax())
+    # Drift and coloured noise are at least as strong below a bin as in it.
+    below = np.maximum(_mean_between(usual, 0.4, 0.7), floor)
+    above = np.maximum(_mean_between(usual, 1.4, 1.6), floor)
+    is_rhythm = strongest >= _FIRST_RHYTHM and blurred[strongest] > _STRONGEST_PEAK * below[strongest]
+    if is_rhythm and strongest < _DETRENDED:
+        is_rhythm = blurred[strongest] > _DETRENDED_PEAK * above[strongest]
+    if is_rhythm:
+        return mean_frequency(series, strongest / (2 * length)), False
+    peaks = blurred > _CLEAR_PEAK * np.sqrt(below * above)
+    peaks &= blurred >= np.maximum(np.roll(blurred, 1), np.roll(blurred, -1))
+    peaks[: max(strongest + 1, _DETRENDED)] = False
+    if peaks.any():
+        place = int(np.argmax(peaks & (blurred >= blurred[peaks].max() / 2)))
+        return mean_frequency(series, place / (2 * length)), True
+    faster = usual[min(_DETRENDED, length // 2) : 2 * _DETRENDED].mean()
+    return np.nan, bool(strongest <= _FIRST_RHYTHM and usual[strongest] > _CLEAR_PEAK * faster)
+
+
+def _mean_between(power: Reals, low: float, high: float) -> Reals:
+    """For each bin, the mean from `low` to `high` times its frequency."""
+    bins = np.arange(len(power))
+    first, last = (np.minimum(np.rint(end * bins).astype(int), bins[-1]) for end in (low, high))
+    # Summed from the weak end, or rounding would swamp the tail of a clean spectrum.
+    sums = np.append(np.cumsum(power[::-1])[::-1], 0)
+    return np.asarray((sums[first] - sums[last + 1]) / (last + 1 - first))
+
+
+def mean_frequency(series: Reals, near: float) -> float:
+    """In cycles a sample: the periodogram's line near this or, if the rate wanders, a count of the cycles."""
+    padded = fft.next_fast_len(8 * len(series), real=True)
+    reach = max(_WANDER * near, 3 / len(series))
+    first, last = (round(max(end, 0) * padded) for end in (near - reach, near + reach))
+    power = np.abs(fft.rfft(series * np.hanning(len(series)), padded)[first : last + 1]) ** 2
+    top = int(power.argmax())
+    if power[max(top - _LINE_WIDTH, 0) : top + _LINE_WIDTH + 1].sum() > _LINE * power.sum():
+        return (first + top) / padded
+    spectrum = fft.rfft(series)
+    offsets = fft.rfftfreq(len(series)) / near - 1
+    inside = np.flatnonzero(np.abs(offsets) < 2 * _WANDER)
+    band = spectrum[inside] * np.cos(np.pi * offsets[inside] / (4 * _WANDER))
+    turning = fft.ifft(band, fft.next_fast_len(8 * len(band)))
+    cycles = np.angle(np.roll(turning, -1) * turning.conj()).sum() / (2 * np.pi)
+    return float((inside[0] + cycles) / len(series))

@@ -16,6 +16,7 @@ from symneuro.signals.adapters import is_run
 from symneuro.signals.arguments import Source, is_constant, quoted, standardized, whole_number, with_values
 from symneuro.signals.containers import Signals, as_signals
 from symneuro.signals.labels import in_ranges
+from symneuro.signals.timebase import frequency_unit
 from symneuro.synchronization.lagged_covariance import SOLVERS, Trajectory, appearances, fastest_solver
 from symneuro.synchronization.rhythms import default_window, peak_frequency
 from symneuro.synchronization.varimax import ROTATIONS
@@ -37,7 +38,7 @@ class SingularSpectrum:
         variances: Each rotated mode's fraction of the total variance.
         unrotated: The same before the rotation.
         participation: Over (channel, mode). A mode's parts sum to 1.
-        frequencies: Where each mode's periodogram peaks, in cycles a unit of time.
+        frequencies: Where each mode's periodogram peaks, in Hz, or cycles per unit of time.
         patterns: The rotated eigenvectors, over (mode, channel, lag).
         components: The principal components, over (start of the window, mode).
         solver: The eigensolver that was used.
@@ -105,7 +106,8 @@ class SingularSpectrum:
             main = in_ranges([self.names[k] for k in np.flatnonzero(parts >= parts.max() / 3)])
             shares = f"{self.variances[mode]:.4f}", f"{self.unrotated[mode]:.4f}"
             rows.append((str(mode), *shares, f"{self.frequencies[mode]:.4g}", textwrap.shorten(main, 60)))
-        return "\n".join([title, *aligned(("mode", "variance", "unrotated", "frequency", "mostly in"), rows)])
+        frequency = f"frequency ({frequency_unit(self.signals.time_unit)})"
+        return "\n".join([title, *aligned(("mode", "variance", "unrotated", frequency, "mostly in"), rows)])
 
 
 def mssa(

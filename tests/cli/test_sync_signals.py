@@ -1,5 +1,6 @@
 """`symneuro sync signals`."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,17 @@ def test_json_has_the_clusters_and_their_modes():
 def test_the_table_and_the_plot():
     assert "a, c" in run("sync signals record.csv --plot clusters.png").stdout
     assert Path("clusters.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_fill_and_band_mend_a_record_with_a_hole_and_hum():
+    time = np.arange(1500)[:, None] / 500
+    table = np.hstack([time, np.sin(2 * np.pi * time * [9, 13]) + 2 * np.sin(100 * np.pi * time)])
+    table[700, 1] = np.nan
+    np.savetxt("hum.csv", table, delimiter=",", header="time (s),a,b", comments="")
+    assert "--fill 1" in refusal("sync signals hum.csv")
+    assert "--band :25" in run("sync signals hum.csv --modes 2 --fill 1").stderr
+    result = json.loads(run("sync signals hum.csv --modes 2 --fill 1 --band :25 --json").stdout)
+    assert (result["clusters"], result["time_unit"]) == ([["a"], ["b"]], "s")
 
 
 def test_mistakes_are_named():
