@@ -23,6 +23,7 @@ from symneuro.synchronization import find_clusters, mean_frequencies, mssa
 COUPLINGS = [step / 400 for step in range(29)]
 SHOWN = (0.005, 0.02, 0.04, 0.06)
 WINDOW = 31
+GROUPS = "The coupling is ours. The numbers of cells that go together are written together."
 
 
 def simulated(coupling: float, duration: float) -> Any:
@@ -39,8 +40,8 @@ def in_step(frequencies: list[float]) -> str:
 
 def clustered(cells: Any) -> str:
     with warnings.catch_warnings():
-        # Whether the record was long enough is what the mean frequencies check.
-        warnings.filterwarnings("ignore", "The record is too short")
+        # The mean frequencies are the check on these doubts.
+        warnings.filterwarnings("ignore", "The record is too short|Some channels keep a steady lag")
         found = find_clusters(cells, WINDOW, modes=2)
     return " ".join("".join(str(found.names.index(name) + 1) for name in one) for one in found.clusters)
 
@@ -63,10 +64,10 @@ def run() -> Iterator[Claim | Picture]:
     locked = {coupling: in_step(values) for coupling, values in frequencies.items()}
     stages = [stage for stage, _ in itertools.groupby(locked.values())]
     onset = next(coupling for coupling in COUPLINGS if locked[coupling] != stages[0])
-    first = ", ".join(group for group in stages[1].split() if len(group) > 1)
+    first = ", ".join(" and ".join(group) for group in stages[1].split() if len(group) > 1)
     yield Claim(
         "The first cells to share a frequency",
-        "23",
+        "2 and 3",
         first,
         note="The paper's own phase differences also show cells 1 and 2 locking first.",
     )
@@ -79,8 +80,8 @@ def run() -> Iterator[Claim | Picture]:
         above=0,
         note="The modes rise by half before any cells are locked, so this is an effect of the short record.",
     )
-    yield Claim("The clusters at a coupling of 0.04", "123 45", clustered(long[0.04]), note="Our coupling.")
-    yield Claim("The cells in step at 0.06, where cell 5 slips", "1234 5", locked[0.06], note="Our coupling.")
+    yield Claim("The clusters at a coupling of 0.04", "123 45", clustered(long[0.04]), note=GROUPS)
+    yield Claim("The cells in step at 0.06, where cell 5 slips", "1234 5", locked[0.06], note=GROUPS)
     yield Claim(
         "The share of couplings at which the clusters are those of the mean frequencies",
         "corroborated",

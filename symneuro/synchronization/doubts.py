@@ -123,15 +123,15 @@ def humming(signals: Signals, groups: Sequence[Group], frequencies: Reals) -> se
     if signals.time_unit != "s":
         return set()
     slack = _MAINS_WANDER * _MAINS + signals.rate / len(signals) / 4
-    found = np.flatnonzero((np.abs(frequencies[:, None] - _MAINS) < slack).any(axis=1))
-    if found.size:
+    found = np.flatnonzero((np.abs(frequencies[:, None] - _MAINS) < slack).any(axis=1)).tolist()
+    if found:
         names, lowest = _names(signals, np.concatenate([groups[k] for k in found])), frequencies[found].min()
         high = round(lowest / 2)
         warn(
             f"The rhythm of {names}, at {lowest:.4g} Hz, may be mains hum, which looks like locking and "
             f"hides other rhythms. Filter it out, as with {_band(f':{high}', None, high)}."
         )
-    return set(found.tolist())
+    return set(found)
 
 
 def closest_pairs(groups: Sequence[Group], similarity: Reals) -> list[tuple[int, int, int]]:
