@@ -234,7 +234,7 @@ def test_the_package_loads_neither_sympy_nor_numba_for_data_alone():
 
 def test_progress_can_be_hidden(monkeypatch, capsys):
     monkeypatch.setattr("symneuro.simulation.progress._QUIET_SECONDS", 0.0)
-    observe(fitzhugh_nagumo, duration=20, progress=False)
+    observe(fitzhugh_nagumo, progress=False)
     assert capsys.readouterr().err == ""
-    observe(fitzhugh_nagumo, duration=20)
+    observe(fitzhugh_nagumo)
     assert "delta" in capsys.readouterr().err
