@@ -12,13 +12,16 @@ from symneuro.cli import main
 from tests.cli.running import run
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 MODULES_WITH_EXAMPLES = sorted(
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
     for path in (ROOT / "symneuro").rglob("*.py")
     if b">>> " in path.read_bytes()
 )
-BLOCK = re.compile(r"^```(python|sh|bash|shell|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(python|sh|bash|shell|console|text)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+FILE_NAME = re.compile(r"# (\w+\.(?:py|ode))\n")
+PICTURE = re.compile(r"!\[[^\]]*\]\(([\w./-]*pictures/[\w-]+\.png)\)")
 
 
 def commands(block):
@@ -30,12 +33,17 @@ def commands(block):
 
 
 def examples(page):
-    """Python is padded with blank lines, so that a traceback gives the line in the page."""
+    """Python is padded with blank lines, so that a traceback gives the line in the page.
+
+    A block whose first line is a comment with a file's name is that file, which the reader is told to save.
+    """
     text = page.read_text(encoding="utf-8")
     for found in BLOCK.finditer(text):
-        if found[1] == "python":
+        if named := FILE_NAME.match(found[2]):
+            yield f"__import__('pathlib').Path({named[1]!r}).write_text({found[2]!r}, encoding='utf-8')"
+        elif found[1] == "python":
             yield "\n" * text.count("\n", 0, found.start(2)) + found[2]
-        else:
+        elif found[1] != "text":
             yield from commands(found[2])
 
 
@@ -67,6 +75,9 @@ def test_a_page_runs_from_top_to_bottom(page):
             result = run([*example, "--check"] if example == ["generate"] else example)
             assert result.exit_code == 0, f"{example}: {result.stderr}"
             assert "Warning: " not in result.stderr, example
+    if page.is_relative_to(DOCS):
+        shown = [Path(picture).name for picture in PICTURE.findall(page.read_text(encoding="utf-8"))]
+        assert [name for name in shown if not Path(name).exists()] == [], "its code does not draw these"
 
 
 @pytest.mark.parametrize("module", MODULES_WITH_EXAMPLES)
@@ -92,9 +103,34 @@ def test_links_lead_somewhere():
     assert broken == []
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+def linked(page):
+    files = re.findall(r"\]\(([\w./-]+)[#)]", page.read_text(encoding="utf-8"))
+    return {(page.parent / file).resolve() for file in files}
+
+
+@pytest.mark.parametrize("start", [ROOT / "README.md", DOCS / "index.md"], ids=["README", "index"])
+def test_every_page_is_listed(start):
+    """The pages of the reference are empty until the site is built, so only their first is listed."""
+    wanted = {page for page in PAGES[1:] if page.parent.name != "reference" or page.name == "index.md"}
+    assert {page.resolve() for page in wanted - {start}} - linked(start) == set()
+
+
+def test_the_reference_has_every_public_package():
+    reference = " ".join(page.read_text(encoding="utf-8") for page in (DOCS / "reference").glob("*.md"))
+    packages = {"symneuro"} | {
+        f"symneuro.{path.parent.name}"
+        for path in (ROOT / "symneuro").glob("*/__init__.py")
+        if b"__all__" in path.read_bytes() and path.parent.name != "cli"
+    }
+    assert set(re.findall(r"automodule:: (\S+)", reference)) == packages
+
+
+def test_each_picture_is_shown_and_small():
+    texts = {page: page.read_text(encoding="utf-8") for page in PAGES if page.is_relative_to(DOCS)}
+    shown = {Path(picture).name for text in texts.values() for picture in PICTURE.findall(text)}
+    sizes = {path.name: path.stat().st_size for path in (DOCS / "pictures").iterdir()}
+    assert set(sizes) == shown
+    assert max(sizes.values()) < 150_000
 
 
 def test_every_command_and_option_is_documented():
