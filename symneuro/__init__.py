@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from symneuro.io.sweeps import load_sweep
     from symneuro.models import load_model
     from symneuro.observability.analysis import observe
-    from symneuro.simulation.run import Run
+    from symneuro.simulation.run import EventTimes, Run
     from symneuro.simulation.simulate import simulate
     from symneuro.simulation.sweep import sweep
     from symneuro.studies.attention import attend
@@ -40,6 +40,7 @@ __all__ = [
     "Coupling",
     "Diffusive",
     "Event",
+    "EventTimes",
     "Flow",
     "HeldNoise",
     "Linear",
@@ -101,7 +102,7 @@ _HOMES = {
     "io.sweeps": ["load_sweep"],
     "models": ["load_model"],
     "observability.analysis": ["observe"],
-    "simulation.run": ["Run"],
+    "simulation.run": ["EventTimes", "Run"],
     "simulation.simulate": ["simulate"],
     "simulation.sweep": ["sweep"],
     "studies.attention": ["attend"],

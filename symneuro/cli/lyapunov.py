@@ -67,7 +67,7 @@ def _blocks(found: LyapunovSpectrum) -> list[str]:
 
     from symneuro.dynamics.exponents import with_error
 
-    title = f"Lyapunov exponents of {found.name}, over a duration of {found.time[-1]:.10g}"
+    title = f"Lyapunov exponents of {found.model_name}, over a duration of {found.time[-1]:.10g}"
     columns = (found.exponents, found.errors, found.converged)
     texts = np.vectorize(
         lambda value, error, settled: with_error(value, error) + " (not converged)" * (not settled)

@@ -40,7 +40,7 @@ class LyapunovSpectrum:
     """Lyapunov exponents, in natural logarithms per unit of time. Many cells give a row each.
 
     Attributes:
-        name: The model's.
+        model_name: The name of the model.
         exponents: Largest first. A direction that a reset or a bound erases has -inf.
         errors: Their standard errors. These cover the finite length of the run, and not the step.
         converged: Whether each has settled.
@@ -55,7 +55,7 @@ class LyapunovSpectrum:
     (2.06, -13.667)
     """
 
-    name: str
+    model_name: str
     exponents: Reals
     errors: Reals
     converged: Any
@@ -84,12 +84,12 @@ class LyapunovSpectrum:
         if self.exponents.ndim > 1:
             largest = self.exponents[:, 0]
             found = f"{len(largest)} cells, whose largest go from {largest.min():.4g} to {largest.max():.4g}"
-            return f"<Lyapunov exponents of {self.name}: {found}>"
+            return f"<Lyapunov exponents of {self.model_name}: {found}>"
         parts = list(map(with_error, self.exponents, self.errors))
         listed = ", ".join(parts[:_LISTED] + ["..."] * (len(parts) > _LISTED))
         size = "" if np.isnan(self.kaplan_yorke) else f"; Kaplan-Yorke dimension {self.kaplan_yorke:.4g}"
         doubt = "" if self.converged.all() else "; not converged"
-        return f"<Lyapunov exponents of {self.name}: {listed}{size}{doubt}>"
+        return f"<Lyapunov exponents of {self.model_name}: {listed}{size}{doubt}>"
 
 
 def with_error(value: float, error: float) -> str:
@@ -233,7 +233,7 @@ def _spectrum(cell: Model, growth: Growth, dimension: int) -> LyapunovSpectrum:
 
 def _warn_of_doubts(spectrum: LyapunovSpectrum, span: Span) -> None:
     def place(index: Any) -> str:
-        return spectrum.name if len(index) == 1 else f"cell {index[0]} of {spectrum.name}"
+        return spectrum.model_name if len(index) == 1 else f"cell {index[0]} of {spectrum.model_name}"
 
     if len(unsettled := np.argwhere(~spectrum.converged)):
         first = tuple(unsettled[0])

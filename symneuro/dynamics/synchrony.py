@@ -36,7 +36,7 @@ class MasterStability:
     """The largest exponent across the synchronous motion, by a strength times an eigenvalue of the Laplacian.
 
     Attributes:
-        name: The model's.
+        model_name: The name of the model.
         values: Those products, in rising order.
         exponents: The exponent at each. Synchrony is stable where it is negative.
         errors: Their standard errors.
@@ -49,7 +49,7 @@ class MasterStability:
     (array([[0.15, 0.51]]), ())
     """
 
-    name: str
+    model_name: str
     values: Reals
     exponents: Reals
     errors: Reals
@@ -95,7 +95,7 @@ class MasterStability:
         )
         verdict = f"stable from {' and from '.join(ranges)}" if self.stable else "nowhere stable"
         reach = f"for strength times eigenvalue up to {self.values[-1]:.3g}"
-        return f"<Master stability of {self.name}: {verdict}, {reach}>"
+        return f"<Master stability of {self.model_name}: {verdict}, {reach}>"
 
 
 def master_stability(

@@ -17,7 +17,7 @@ from symneuro.errors import warn
 from symneuro.io.records import field_of
 from symneuro.io.stored import RUN_DOCUMENT, check_version
 from symneuro.io.values import Encoder, decode, storable_labels
-from symneuro.simulation.run import Checkpoint, Run, Trains
+from symneuro.simulation.run import Checkpoint, EventTimes, Run
 
 FORMAT_VERSION = 1
 GROUP = "symneuro"
@@ -68,9 +68,9 @@ def columns_of(run: Run, variables: dict[str, str], names: Names) -> dict[str, C
         columns["node"] = Column(_node_axis(labels), "node", "node")
     for event, found in run.events.items():
         entry, axis = {"name": event, "times": names.take(event, "_times")}, names.take(event, "_event")
-        times = found.times if isinstance(found, Trains) else found
+        times = found.times if isinstance(found, EventTimes) else found
         columns[entry["times"]] = Column(times, axis, f"time of {event}")
-        if isinstance(found, Trains):
+        if isinstance(found, EventTimes):
             entry["nodes"] = names.take(event, "_nodes")
             columns[entry["nodes"]] = Column(found.nodes.astype(np.int64), axis, f"node index of {event}")
         events.append(entry)
@@ -131,7 +131,7 @@ def _check_parts(model: object, checkpoint: object, size: int | None) -> None:
         _trains(checkpoint.in_flight.times, checkpoint.in_flight.nodes, size or 1)
 
 
-def _trains(times: NDArray[Any], nodes: NDArray[Any], size: int) -> Trains:
+def _trains(times: NDArray[Any], nodes: NDArray[Any], size: int) -> EventTimes:
     if times.shape != nodes.shape or ((nodes < 0) | (nodes >= size)).any():
         raise ValueError("its events do not fit its nodes")
-    return Trains(times, nodes, size)
+    return EventTimes(times, nodes, size)

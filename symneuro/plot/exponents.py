@@ -33,7 +33,7 @@ def convergence(spectrum: LyapunovSpectrum, ax: Axes | None = None) -> Figure:
         axes.plot(spectrum.time, history[:, index], linewidth=1.2, label=name + with_error(exponent, error))
     _fit_heights(axes, np.abs(exponents[np.abs(exponents) > 4 * errors + 1e-12]))
     axes.set(xscale="log", xlim=spectrum.time[[0, -1]], xlabel="time averaged over", ylabel="estimate")
-    axes.set_title(f"{'Largest ' * several}Lyapunov exponents of {plain(spectrum.name)}")
+    axes.set_title(f"{'Largest ' * several}Lyapunov exponents of {plain(spectrum.model_name)}")
     if len(exponents) <= _MOST_LABELED:
         axes.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     open_frame(axes)
@@ -61,7 +61,7 @@ def stability_function(found: MasterStability, ax: Axes | None = None) -> Figure
     if first < values[-1]:
         axes.set_xlim(first, values[-1])
     axes.set(xlabel="strength times eigenvalue of the Laplacian", ylabel="largest transverse exponent")
-    axes.set_title(f"Master stability function of {plain(found.name)}")
+    axes.set_title(f"Master stability function of {plain(found.model_name)}")
     if found.stable:
         axes.legend(handles=axes.patches[:1], frameon=False)
     open_frame(axes)

@@ -17,7 +17,7 @@ from symneuro.declaration.topology import Indices
 from symneuro.declaration.values import Reals, finite_array
 from symneuro.errors import SymneuroError, unknown
 from symneuro.signals.labels import cell_captions
-from symneuro.simulation.run import Run, Trains
+from symneuro.simulation.run import EventTimes, Run
 
 Span = tuple[float, float]
 
@@ -115,8 +115,8 @@ class Selection:
     def events(self, name: str) -> tuple[Reals, Indices]:
         """Their times, and their nodes as places in `nodes`."""
         found = self.run.events[name]
-        if isinstance(found, Trains):
-            place_of = np.full(found.size, -1)
+        if isinstance(found, EventTimes):
+            place_of = np.full(len(found), -1)
             place_of[self.nodes] = np.arange(len(self.nodes))
             times, places = found.times, place_of[found.nodes]
         else:

@@ -15,7 +15,7 @@ _MOST_CHOSEN_HARMONICS = 100
 _MOST_HARMONICS = 1000
 
 
-def protophase_to_phase(data: Any, *, harmonics: int | None = None, **source: Unpack[Source]) -> Signals:
+def protophase_to_phase(data: Any, *, order: int | None = None, **source: Unpack[Source]) -> Signals:
     """Relabel each angle so that it spends equal time at all values, and keeps its multiples of 2 pi.
 
     With S_k the mean of exp(-i k theta) over whole cycles, the phase is
@@ -26,7 +26,7 @@ def protophase_to_phase(data: Any, *, harmonics: int | None = None, **source: Un
 
     Args:
         data: Angles theta in radians, wrapped or not, as from `hilbert_phase` or `plane_phase`.
-        harmonics: K. By default Tenreiro's rule chooses up to 100 for each channel.
+        order: K. By default Tenreiro's rule chooses up to 100 for each channel.
         source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> even = np.arange(0, 200, 0.01)
@@ -34,8 +34,8 @@ def protophase_to_phase(data: Any, *, harmonics: int | None = None, **source: Un
     True
     """
     signals = as_signals(data, **source)
-    if harmonics is not None and whole_number("harmonics", harmonics, 1) > _MOST_HARMONICS:
-        raise SymneuroError(f"{harmonics} harmonics would only fit noise. Give at most {_MOST_HARMONICS}.")
+    if order is not None and whole_number("order", order, 1) > _MOST_HARMONICS:
+        raise SymneuroError(f"{order} harmonics would only fit noise. Give at most {_MOST_HARMONICS}.")
     phases = np.empty(signals.values.shape)
     for channel, name in enumerate(signals.names):
         angle = signals.values[:, channel]
@@ -45,7 +45,7 @@ def protophase_to_phase(data: Any, *, harmonics: int | None = None, **source: Un
                 f"The angle {name!r} gains {(angle[-1] - angle[0]) / math.tau:.2g} cycles, and it must gain "
                 "at least 2. Give a longer record of a growing angle in radians."
             )
-        moments = _moments(angle[: int(whole_cycles(angle)[1]) + 1], harmonics)
+        moments = _moments(angle[: int(whole_cycles(angle)[1]) + 1], order)
         series = np.r_[0, moments / np.arange(1, len(moments) + 1)]
         correction = np.polynomial.polynomial.polyval(np.exp(1j * angle), series) - series.sum()
         phases[:, channel] = angle + 2 * correction.imag
@@ -60,16 +60,16 @@ def whole_cycles(angle: Reals) -> tuple[int, float]:
     return cycles, after - float((angle[after] - goal) / (angle[after] - angle[after - 1]))
 
 
-def _moments(angle: Reals, harmonics: int | None) -> Any:
+def _moments(angle: Reals, order: int | None) -> Any:
     count, turn = len(angle), np.exp(-1j * angle)
     # A harmonic that is shorter than two samples is an alias: a strictly periodic angle makes it huge.
     resolved = max(int(math.pi * count / (angle[-1] - angle[0]) - 0.5), 1)
-    moments = np.empty(harmonics or min(_MOST_CHOSEN_HARMONICS, resolved), complex)
+    moments = np.empty(order or min(_MOST_CHOSEN_HARMONICS, resolved), complex)
     power = np.ones(count, complex)
     for k in range(len(moments)):
         power *= turn
         moments[k] = power.mean()
-    if harmonics:
+    if order:
         return moments
     risk = np.cumsum(1 / count - (count + 1) / (count - 1) * (np.abs(moments) ** 2 - 1 / count))
     return moments[: int(np.argmin(risk)) + 1]

@@ -13,7 +13,7 @@ from symneuro.errors import unknown, warn
 from symneuro.runtime.job import Samples
 from symneuro.simulation.logs import Found
 from symneuro.simulation.memory import check_fits
-from symneuro.simulation.run import Trains
+from symneuro.simulation.run import EventTimes
 from symneuro.simulation.timing import Timing
 
 _STREAMED_BLOCK = 2**21
@@ -101,5 +101,5 @@ class Recording:
             chosen = np.flatnonzero(bits & (1 << bit))
             # One node's events are found in order of time, and small numbers get NumPy's radix sort.
             chosen = chosen[np.argsort(nodes[chosen].astype(np.min_scalar_type(size)), kind="stable")]
-            events[name] = times[chosen] if single else Trains(times[chosen], nodes[chosen], size)
+            events[name] = times[chosen] if single else EventTimes(times[chosen], nodes[chosen], size)
         return events

@@ -25,36 +25,47 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trains(Sequence[Reals]):
-    """An event's times, as an array for each node. `times` and `nodes` list them all, node by node."""
+class EventTimes(Sequence[Reals]):
+    """An event's times in a run of several nodes, as a sequence with an array for each node.
+
+    Attributes:
+        times: All of them, node by node.
+        nodes: The position of each one's node.
+
+    >>> import symneuro as sn
+    >>> spikes = sn.simulate(sn.models.hodgkin_huxley, 50, parameters={"I": [0, 10]}).events["spike"]
+    >>> spikes.counts, len(spikes[1])
+    (array([0, 4]), 4)
+    """
 
     times: Reals
     nodes: Indices
-    size: int
+    _size: int
 
     def __len__(self) -> int:
-        return self.size
+        return self._size
 
     @overload
     def __getitem__(self, node: int) -> Reals: ...
     @overload
     def __getitem__(self, node: slice) -> list[Reals]: ...
     def __getitem__(self, node: int | slice) -> Reals | list[Reals]:
-        chosen = range(self.size)[node]
+        chosen = range(self._size)[node]
         if isinstance(chosen, range):
             return [self[one] for one in chosen]
         return self.times[self._starts[chosen] : self._starts[chosen + 1]]
 
     @functools.cached_property
     def _starts(self) -> Indices:
-        return np.searchsorted(self.nodes, np.arange(self.size + 1))
+        return np.searchsorted(self.nodes, np.arange(self._size + 1))
 
     @property
     def counts(self) -> Indices:
+        """The number of events in each node."""
         return np.diff(self._starts)
 
     def __repr__(self) -> str:
-        return f"<{len(self.times)} events in {self.size} nodes>"
+        return f"<{len(self.times)} events in {self._size} nodes>"
 
 
 class BySymbolToo(dict[str, Any]):
@@ -95,8 +106,7 @@ class Run:
         settings: Arguments with which `simulate(run.model, **run.settings)` repeats the run.
         nodes: The labels of the nodes, or None for a single cell.
         arrays: The recorded variables as arrays with time first. Those of a large file are read on demand.
-        events: The times of each event after the transient. With several nodes, each is a sequence of
-            arrays, one a node, whose `counts` are their lengths.
+        events: The times of each event after the transient. With several nodes, each is an `EventTimes`.
         interrupted: Whether Ctrl-C cut the run short.
 
     >>> import symneuro as sn

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, issparse
 
 import symneuro as sn
 from symneuro.declaration.coupling import Connection
-from symneuro.simulation.run import Checkpoint, Run, Trains
+from symneuro.simulation.run import Checkpoint, EventTimes, Run
 from symneuro.simulation.timing import Position, Sampling
 
 v, w, tau, I = sn.symbols("v w tau I")
@@ -63,7 +63,7 @@ def made_up(arrays, labels=None, events=None, *, model=CELL, interval=0.1):
 
 def trains(*times_by_node):
     nodes = np.repeat(np.arange(len(times_by_node)), list(map(len, times_by_node)))
-    return Trains(np.concatenate(times_by_node).astype(float), nodes, len(times_by_node))
+    return EventTimes(np.concatenate(times_by_node).astype(float), nodes, len(times_by_node))
 
 
 def contents(value):
