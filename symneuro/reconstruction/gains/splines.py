@@ -20,6 +20,13 @@ def spline_basis(inputs: Reals, knots: Reals) -> Reals:
     return np.asarray(BSpline.design_matrix(np.clip(inputs, knots[0], knots[-1]), knots, 3).toarray())
 
 
+def spline_means(inputs: Reals, knots: Reals) -> Reals:
+    """The mean of each B-spline over the inputs."""
+    from scipy.interpolate import BSpline
+
+    return np.asarray(BSpline.design_matrix(np.clip(inputs, knots[0], knots[-1]), knots, 3).mean(axis=0))
+
+
 def spline_values(inputs: Reals, knots: Reals, coefficients: Reals) -> Reals:
     """`spline_basis(inputs, knots) @ coefficients`, without the matrix."""
     from scipy.interpolate import BSpline

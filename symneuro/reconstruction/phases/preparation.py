@@ -288,6 +288,8 @@ def _ready(channel: Signals) -> Reals | None:
     if not unit and (gain < math.tau or retreat > max(math.pi, gain / 100) or retreat > 3 * math.tau):
         return None
     if gain < _FEWEST_CYCLES * math.tau:
+        if not unit and drifts(values):
+            return None
         raise _NoPhaseError(f"it makes fewer than {_FEWEST_CYCLES} cycles. Give a longer record")
     turns = np.exp(1j * angle)
     if gain < len(angle) and max(abs(turns.mean()), abs((turns * turns).mean())) > _UNEVEN_DENSITY:

@@ -72,7 +72,10 @@ def _row(record: Record, node: int, fit: Polished) -> Row:
     errors = np.hypot(uncertainty.errors, from_faint)
     leak_error = float(spreads[-1]) / leak
     # Where many nodes saturate, the rest move in few dimensions, and a wrong row can fit as well as the true.
-    strict = fit.doubtful or faint.sum() + record.silent > _MANY_FAINT * (nodes + record.silent)
+    # So it can for a node whose gain is steep in fewer windows than there are weights.
+    squares = fit.slopes**2
+    seldom = squares.sum() ** 2 < nodes * len(record.window) * (squares @ squares)
+    strict = fit.doubtful or seldom or faint.sum() + record.silent > _MANY_FAINT * (nodes + record.silent)
     worst = _WORST_DOUBTFUL_ERROR if strict else _WORST_ERROR
     largest = np.max([np.linalg.norm(errors), np.linalg.norm(spreads[:nodes]), leak_error])
     if not (largest < worst and swing < _WORST_ERROR):

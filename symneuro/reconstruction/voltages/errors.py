@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from symneuro.declaration.values import Reals
-from symneuro.reconstruction.gains.splines import spline_basis
+from symneuro.reconstruction.gains.splines import spline_means
 from symneuro.reconstruction.rows import in_parallel
 from symneuro.reconstruction.voltages.fit import Moments, Rows
 from symneuro.reconstruction.voltages.gains import Gains, rival_gains
@@ -21,7 +21,6 @@ _PEERS = 4  # Rows that fit this much worse than the best ones say nothing of th
 _NOISE_HIDES_SPLINES = 0.01
 _USUAL_MOVE = 2**0.5  # Between two fits whose errors are independent.
 _BIASES_ALLOWED = 3.0
-_TAIL = 10  # A gain is 0 on average over this part of its samples, and 1 over the opposite one.
 
 
 @dataclass(frozen=True)
@@ -129,9 +128,10 @@ def _spread(replicates: Reals) -> Reals:
 
 def _tails(record: Record, gains: Gains) -> tuple[Reals, Reals]:
     """The mean of each spline over the lowest voltages of its node, and over the highest."""
-    bases = np.array([spline_basis(*one) for one in zip(record.quantiles, gains.knots, strict=True)])
-    count = bases.shape[1] // _TAIL
-    return bases[:, :count].mean(axis=1), bases[:, -count:].mean(axis=1)
+    low, high = (
+        np.array([spline_means(*one) for one in zip(tail, gains.knots, strict=True)]) for tail in record.tails
+    )
+    return low, high
 
 
 def _replicates(

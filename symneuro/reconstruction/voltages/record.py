@@ -19,6 +19,7 @@ DIFFERENCE = 7
 _WIDTH = 0.35  # Half a window, over the time in which a typical voltage moves by its own deviation.
 _STRIDES = 3  # Windows in half a window. Closer ones tell nothing new.
 _QUANTILES = 400
+_TAIL = 10  # A gain is 0 on average over this part of its samples, and 1 over the opposite one.
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Record:
     Attributes:
         smoothed: Over (node, sample). These go into the gains.
         quantiles: Over (node, quantile), at the middles of equal shares of the samples.
+        tails: Each node's lowest and highest voltages. Quantiles would miss a gain that rises only rarely.
         noise: The variance that the smoothing removed from each node.
         taper: The weights of a window, which sum to 1. One starts every `stride` samples.
         whole: Whether each window lies inside one sweep, clear of its ends.
@@ -36,6 +38,7 @@ class Record:
 
     smoothed: Reals
     quantiles: Reals
+    tails: tuple[Reals, Reals]
     noise: Reals
     taper: Reals
     stride: int
@@ -60,9 +63,11 @@ class Record:
         inner = np.concatenate([_inner(len(sweep)) for sweep in signals.sweeps])
         slopes = differentiate(signals, window=DIFFERENCE).values
         places = ((np.arange(_QUANTILES) + 0.5) * len(signals) / _QUANTILES).astype(np.intp)
+        rising, count = np.sort(smoothed, axis=1), len(signals) // _TAIL
         return Record(
             smoothed=smoothed,
-            quantiles=np.array([np.sort(channel)[places] for channel in smoothed]),
+            quantiles=rising[:, places],
+            tails=(rising[:, :count].copy(), rising[:, -count:].copy()),
             noise=np.array([(raw - fit).var() for raw, fit in zip(measured, smoothed, strict=True)]),
             taper=taper,
             stride=stride,
