@@ -97,7 +97,7 @@ def test_a_rate_that_contradicts_the_data_is_warned_of():
 @pytest.mark.parametrize(
     ("data", "options", "message"),
     [
-        ("file.csv", {}, "Read a file"),
+        ("file.csv", {}, "read_signals"),
         ([], {}, "no samples"),
         ([1j], {}, "real numbers"),
         (np.zeros((2, 2, 2)), {}, "axes"),
