@@ -68,11 +68,11 @@ class NetworkFit:
         {"pairwise": self._by_pairs, "triplet": self._by_triplets, "additive": self._by_nodes}[method]()
         self.weights[self._hidden] = np.nan
         self.p_values[np.isnan(self.weights)] = np.nan
-        self.p_values[self.weights <= self._side_effects()] = 1
+        self.p_values[self.weights <= self._side_effects(method)] = 1
         self.uncovered &= np.isnan(self.weights)
         self.frequencies[self.locking.locked.any(axis=1) | self.uncovered.any(axis=1)] = np.nan
 
-    def _side_effects(self) -> Reals:
+    def _side_effects(self, method: str) -> Reals:
         """The weight that the detected links could give each pair by themselves. Clean data show it.
 
         Two links in a row make a coupling of second order. And a driver's phase, which is never exact, shows
@@ -81,7 +81,8 @@ class NetworkFit:
         detected = np.where(self.p_values <= LEVEL, self.weights, 0)
         speeds = np.abs(self._velocities.mean(axis=1))
         paths = np.sqrt(detected**2 @ detected**2) / np.minimum.outer(speeds, speeds)
-        return np.where(detected > 0, np.maximum(_SECOND_ORDER * paths, _ECHO * detected.T), -1)
+        indirect = _SECOND_ORDER * paths * (method != "pairwise")  # To a pair alone, these are links.
+        return np.where(detected > 0, np.maximum(indirect, _ECHO * detected.T), -1)
 
     def _each(self, work: Callable[[Task], None], tasks: Sequence[Task], title: str) -> None:
         in_parallel(work, tasks, title, threads=self._threads, progress=self._progress)
