@@ -140,7 +140,7 @@ def coupling_functions(
         seed: For the surrogates.
         threads: How many nodes to fit at a time. By default one for each core.
         progress: Whether to show a bar during long work.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> time = np.arange(0, 500, 0.1)
     >>> pair = coupling_functions({"time": time, "a": time, "b": 1.618 * time + 0.1 * np.sin(time)})

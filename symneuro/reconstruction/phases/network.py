@@ -114,7 +114,7 @@ def from_phases(
         seed: For the surrogates.
         threads: How many fits to make at a time. By default one for each core.
         progress: Whether to show a bar during long work.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`.
 
     >>> time = np.arange(0, 500, 0.1)
     >>> phases = np.column_stack([time, 1.618 * time + 0.1 * np.sin(time)])

@@ -81,7 +81,7 @@ def from_rates(
             the paper's 0.3, times the span of the node's rate over its rough time constant.
         threads: How many rows to fit at a time. By default one for each core.
         progress: Whether to show a bar during long work.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`. Sweeps are fitted together.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`. Sweeps are fitted together.
 
     Here node 0 follows 0.6 of one irregular signal less 0.8 of another:
 

@@ -43,7 +43,7 @@ def from_voltages(
         window: The odd number of samples to smooth over, as for `smooth`. By default from the data.
         threads: How many stretches of the record to work on at a time. By default one for each core.
         progress: Whether to show a bar during long work.
-        source: `dt`, `rate`, `columns` and `sweep`, as for `as_signals`. Sweeps are fitted together.
+        source: `dt`, `rate`, `columns`, `sweep` and `fill`, as for `as_signals`. Sweeps are fitted together.
 
     Here node 0 gets 2 times a sigmoid of one irregular signal, less 3 times a sigmoid of another:
 
