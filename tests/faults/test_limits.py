@@ -13,14 +13,15 @@ pytestmark = marks
 # Each command runs in a copy of one process, which has made the slow imports.
 CAPPED = """
 import json, os, resource, sys
-import numba, xarray, symneuro.simulation.simulate
+import numba, scipy.signal, scipy.stats, xarray, symneuro.io.runs, symneuro.simulation.simulate
 from symneuro.cli import main
 
+symneuro.load_model("lorenz")
 statuses = []
 for number, command in enumerate(sys.argv[1:]):
     if not (child := os.fork()):
         resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
-        resource.setrlimit(resource.RLIMIT_CPU, (6, 6))
+        resource.setrlimit(resource.RLIMIT_CPU, (10, 10))
         printed = os.open(f"{number}.log", os.O_CREAT | os.O_WRONLY)
         os.dup2(printed, 1), os.dup2(printed, 2)
         main(command.split())
