@@ -78,7 +78,7 @@ def reproduce(study: str, *, record: Any = None, **reading: Unpack[ReadingOption
         record: For a study of your own data: a file, or anything that `as_signals` takes.
         reading: Options for `read_signals` or `as_signals`, such as `rate` and `columns`.
 
-    >>> reproduce("aguirre_2017_coefficients").claims[0].agrees
+    >>> reproduce("aguirre_2017_matrices").claims[0].agrees
     True
     """
     module, wanted = _module(study), record_wanted(study)

@@ -53,7 +53,7 @@ def run() -> Iterator[Claim | Picture]:
     yield Picture(
         "hindmarsh_rose_bifurcations",
         lambda: extremes(hindmarsh_rose, "I", 20, duration=1000),
-        caption="Hindmarsh-Rose over the paper's range of currents. It bursts between 1.3 and 3.4.",
+        caption="Hindmarsh-Rose over the paper's range of currents. It bursts between 1.6 and 3.4.",
     )
     yield Picture(
         "hindmarsh_rose_intervals",
