@@ -223,7 +223,7 @@ def in_flags(message: str, flags: Mapping[str, str]) -> str:
         return f"{flags[name]} {value}".rstrip()
 
     pattern = (
-        r"(?<!\w)'[^']*'|(?P<flag>--[\w-]+)(?: \(\w+=\))?|`(?P<code>\w+)`"
+        r"(?<!\w)'[^']*'|(?P<flag>--[\w-]+(?: [\w.]+(?= \(\w+=))?)(?: \(\w+=[^)]*\))?|`(?P<code>\w+)`"
         r"""|(?P<argument>\w+)=(?P<value>\([^)]*\)|'[^']*'|"[^"]*"|\d+(?:\.\d+)?)?|(?P<word>\w+)"""
     )
     # Some advice names the command already, in brackets after the function.

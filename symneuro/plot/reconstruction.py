@@ -38,7 +38,7 @@ def draw_matrix(result: Reconstruction, axes: Axes) -> None:
         weights, colors, vmin=-limit if result.signed else 0, vmax=limit, interpolation="nearest"
     )
     label = "weight" if result.signed else "strength"
-    scale = "" if result.free_scale == "none" else f", up to a factor a {result.free_scale}"
+    scale = "" if result._lines_compare() else f", up to a factor a {result.free_scale}"
     figure_of(axes).colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label + scale)
     if not result.self_links:
         axes.plot(

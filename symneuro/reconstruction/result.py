@@ -186,6 +186,10 @@ class Reconstruction:
         """A caution if the test is too coarse to find links at this level."""
         return []
 
+    def _lines_compare(self) -> bool:
+        """Whether the method's convention for the free factors gives all weights one meaning."""
+        return self.free_scale == "none"
+
     def _meaning(self) -> str:
         """What a weight is, and so which weights can be compared."""
         return _MEANINGS[self.free_scale] + ("" if self.signed else " Weights are strengths, without a sign.")

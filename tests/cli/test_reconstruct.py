@@ -38,7 +38,8 @@ def test_the_saved_result_is_the_corrected_one_and_exports_follow_the_options():
     found = strict_json(run(PAIR, "--surrogates 99 --correction holm -o out.npz --json").stdout)
     assert found["p_values"][1][0] == load_reconstruction("out.npz").p_values[1, 0] == 0.02
     for options, verdict in [("", "yes"), ("--min-weight 1", "no"), ("--level 0.0001", "no")]:
-        assert run(PAIR, options, "-o out.csv").stderr == "Wrote out.csv\n"
+        said = run(PAIR, options, "-o out.csv").stderr
+        assert said.endswith("Wrote out.csv\n") and ("too coarse" in said) == ("--level" in options)
         assert next(csv.DictReader(Path("out.csv").read_text().splitlines()))["link"] == verdict
 
 
@@ -70,7 +71,7 @@ def test_a_flawed_signal_is_not_taken_for_event_times():
     waves = np.cos(PHASES) + 2
     waves[100, 0] = np.nan
     np.savetxt("waves.csv", waves, delimiter=",", header="a,b", comments="")
-    assert "without holes" in refusal("reconstruct phases waves.csv")
+    assert "with --fill 1." in refusal("reconstruct phases waves.csv")
 
 
 @pytest.mark.parametrize(
@@ -118,7 +119,7 @@ def test_a_network_from_the_command_line_is_recovered_and_scored_against_its_run
     network = "--network ring.npy --couple pulse:phi=1,amount=Z --set pulse.strength=0.02"
     run("simulate phase_oscillator", network, "--set omega=1,1.41,1.73 --duration 1500 -o run.nc")
     score = strict_json(run("reconstruct spikes run.nc --truth run.nc --json").stdout)["score"]
-    assert (score["unknown"], score["auc"]) == (0, 1)
+    assert (score["unknown_weights"], score["auc"]) == (0, 1)
     assert score["max_error"] < 1e-4
     result = run("reconstruct phases run.nc --truth run.nc")
     assert "events in 3 trains" in result.stderr

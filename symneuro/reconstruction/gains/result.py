@@ -64,8 +64,11 @@ class RateReconstruction(Reconstruction):
         errors = {"row error": self.row_errors} if np.isfinite(self.row_errors).any() else {}
         return {"time constant": self.time_constants, **errors, "misfit": self.misfits}
 
+    def _lines_compare(self) -> bool:
+        return self.free_scale == "column"
+
     def _meaning(self) -> str:
-        if self.free_scale == "row":
+        if not self._lines_compare():
             return super()._meaning()
         return "A weight is the voltage that the sender's swing adds to the receiver: each gain spans 0 to 1."
 

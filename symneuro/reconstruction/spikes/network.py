@@ -63,6 +63,9 @@ class PulseReconstruction(Reconstruction):
     def _node_columns(self) -> dict[str, Reals]:
         return {"angular frequency": self.frequencies, "misfit": self.misfits}
 
+    def _lines_compare(self) -> bool:
+        return True
+
     def _meaning(self) -> str:
         return "A weight is the rms shift of the receiver's phase by one spike of the sender, in radians."
 
