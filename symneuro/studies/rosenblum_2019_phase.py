@@ -156,7 +156,7 @@ def speeds(protophases: dict[str, Any], phases: dict[str, Any]) -> Any:
         for name, angle in angles.items():
             shown = (angle.time > 800) & (angle.time < 820)
             axes.plot(angle.time[shown], np.gradient(angle["x"], SAMPLE)[shown], label=name)
-        axes.set(title=title, xlabel="time")
+        axes.set(title=title, xlabel="time", xticks=range(800, 821, 5))
     panels[0].set_ylabel("speed")
     panels[1].legend(frameon=False)
     return figure
