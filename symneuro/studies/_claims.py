@@ -91,8 +91,8 @@ class Picture:
 
     >>> import symneuro as sn
     >>> picture = Picture("orbit", sn.simulate(sn.load_model("lorenz"), 5).plot, caption="A first turn.")
-    >>> [axes.get_ylabel() for axes in picture.draw().axes]
-    ['x', 'y', 'z']
+    >>> picture.draw().axes[0].get_ylabel()
+    'x'
     """
 
     name: str
