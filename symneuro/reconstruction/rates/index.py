@@ -14,7 +14,7 @@ from symneuro.reconstruction.rates.row import WORST_MISFIT, Row, sampled_gain
 _LEAK_FACTORS = (1.0, 3.0)
 _ROUGH_STEPS, _ROUGH_MOVE = 25, 0.02
 _WORST_ERROR, _WORST_DOUBTFUL_ERROR = 0.2, 0.05
-_MANY_FAINT = 0.1
+_MANY_FAINT, _FEW_WINDOWS = 0.1, 30
 _SWINGS_ALLOWED = 1.5
 _FAINT_BIAS = 0.3  # The share of its worst bias that a faint sender gets, where activity has few dimensions.
 _LEAST_BEND = 0.1
@@ -72,9 +72,9 @@ def _row(record: Record, node: int, fit: Polished) -> Row:
     errors = np.hypot(uncertainty.errors, from_faint)
     leak_error = float(spreads[-1]) / leak
     # Where many nodes saturate, the rest move in few dimensions, and a wrong row can fit as well as the true.
-    # So it can for a node whose gain is steep in fewer windows than there are weights.
+    # So it can for a node whose gain is steep in only a few windows.
     squares = fit.slopes**2
-    seldom = squares.sum() ** 2 < nodes * len(record.window) * (squares @ squares)
+    seldom = squares.sum() ** 2 < _FEW_WINDOWS * len(record.window) * (squares @ squares)
     strict = fit.doubtful or seldom or faint.sum() + record.silent > _MANY_FAINT * (nodes + record.silent)
     worst = _WORST_DOUBTFUL_ERROR if strict else _WORST_ERROR
     largest = np.max([np.linalg.norm(errors), np.linalg.norm(spreads[:nodes]), leak_error])
