@@ -2,6 +2,7 @@
 
 import ast
 import importlib.metadata
+import re
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -102,3 +103,28 @@ def test_the_lazy_table_and_the_typed_imports_match_the_public_names(part):
 
 def test_the_version_is_the_distributions():
     assert symneuro.__version__ == importlib.metadata.version("symneuro")
+
+
+def models_named_in(source):
+    """In code and messages. A docstring may show a model as an example."""
+    tree = ast.parse(source)
+    docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    words = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Constant) and node not in docstrings:
+            words += re.findall(r"\w+", str(node.value))
+        words += [getattr(node, field, None) for field in ("id", "attr", "name")]
+    return {path.stem for path in (PACKAGE.parent / "models").glob("*.py")}.intersection(words)
+
+
+def test_only_the_studies_know_a_model_by_name():
+    modules = [path for path in PACKAGE.rglob("*.py") if "studies" not in path.relative_to(PACKAGE).parts]
+    named = {str(path.relative_to(PACKAGE)): models_named_in(path.read_bytes()) for path in modules}
+    assert {place: names for place, names in named.items() if names} == {}
+
+
+@pytest.mark.parametrize(
+    "source", ["from symneuro.models import lorenz", "models.lorenz", "if name == 'lorenz': pass"]
+)
+def test_the_rule_sees_each_way_to_name_a_model(source):
+    assert models_named_in(source) == {"lorenz"}
