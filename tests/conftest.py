@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import tempfile
 
 import hypothesis
@@ -21,6 +22,8 @@ hypothesis.settings.load_profile("quick")
 def pytest_configure(config: pytest.Config) -> None:
     """Runs before any test module is imported. The workers of xdist inherit the environment."""
     os.environ["MPLBACKEND"] = "Agg"
+    # A job that a script starts in the background inherits an ignored Ctrl-C.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     if not hasattr(config, "workerinput"):
         cache = os.environ["SYMNEURO_CACHE"] = tempfile.mkdtemp(prefix="symneuro-tests-")
         config.add_cleanup(lambda: shutil.rmtree(cache, ignore_errors=True))

@@ -138,3 +138,10 @@ def signal_options(command: Command) -> Command:
 def spike_options(command: Command) -> Command:
     """The same for spike trains."""
     return _with(_SPIKES | _TABLES, command)
+
+
+def reading_options(command: Command) -> Command:
+    """Add the options for signals alone, to a command that names its file in another way."""
+    for option in reversed((_SIGNALS | _TABLES).values()):
+        command = option(command)
+    return command

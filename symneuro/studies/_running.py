@@ -61,33 +61,34 @@ def titles() -> dict[str, str]:
     return {study: _title(_module(study)) for study in study_names()}
 
 
-def record_wanted(study: str) -> str | None:
-    """For a study that analyses the user's record, a message that says which and how to give it."""
-    wanted = getattr(_module(study), "RECORD", None)
+def recording_wanted(study: str) -> str | None:
+    """For a study that analyses the user's recording, a message that says which and how to give it."""
+    wanted = getattr(_module(study), "RECORDING", None)
     return wanted and (
-        f"The study {study} needs a record of {wanted}. Give it with `symneuro reproduce {study} --record "
-        "FILE` (record=). Add --rate HZ if the file has no times, and --columns A,B to choose the channels."
+        f"The study {study} needs a recording of {wanted}. Give it with `symneuro reproduce {study} "
+        "--recording FILE` (recording=). Add --rate HZ if the file has no times, and --columns A,B to choose "
+        "the channels."
     )
 
 
-def reproduce(study: str, *, record: Any = None, **reading: Unpack[ReadingOptions]) -> Reproduction:
+def reproduce(study: str, *, recording: Any = None, **reading: Unpack[ReadingOptions]) -> Reproduction:
     """Run a study. The result prints as a table of its claims, those that fail included.
 
     Args:
         study: One of the names in `titles()`.
-        record: For a study of your own data: a file, or anything that `as_signals` takes.
+        recording: For a study of your own data: a file, or anything that `as_signals` takes.
         reading: Options for `read_signals` or `as_signals`, such as `rate` and `columns`.
 
     >>> reproduce("aguirre_2017_matrices").claims[0].agrees
     True
     """
-    module, wanted = _module(study), record_wanted(study)
-    if wanted and record is None:
+    module, wanted = _module(study), recording_wanted(study)
+    if wanted and recording is None:
         raise SymneuroError(wanted)
-    if not wanted and (record is not None or reading):
-        raise SymneuroError(f"The study {study} makes its own data. Leave out the record and its options.")
+    if not wanted and (recording is not None or reading):
+        raise SymneuroError(f"The study {study} makes its own data. Leave out the recording and its options.")
     with uncut():
-        found = list(module.run(_signals(record, reading)) if wanted else module.run())
+        found = list(module.run(_signals(recording, reading)) if wanted else module.run())
     for one in found:
         if not isinstance(one, Claim | Picture):
             raise SymneuroError(f"The study {study} yields {one!r:.60}. Yield only Claims and Pictures.")
@@ -97,14 +98,14 @@ def reproduce(study: str, *, record: Any = None, **reading: Unpack[ReadingOption
     return Reproduction(study, _title(module), description, claims, pictures)
 
 
-def _signals(record: Any, reading: Mapping[str, Any]) -> Signals:
+def _signals(recording: Any, reading: Mapping[str, Any]) -> Signals:
     """Flaws are let through, because they may lie in channels that the study does not use."""
     from symneuro.io.recordings import read_signals
     from symneuro.signals.containers import ANY_FLAW, as_signals
 
-    read: Callable[..., Signals] = read_signals if isinstance(record, str | os.PathLike) else as_signals
+    read: Callable[..., Signals] = read_signals if isinstance(recording, str | os.PathLike) else as_signals
     options = list(inspect.signature(read).parameters)[1:]
     for option in reading:
         if option not in options:
-            raise unknown("option for reading this record", option, options)
-    return read(record, **{"allow": ANY_FLAW, **reading})
+            raise unknown("option for reading this recording", option, options)
+    return read(recording, **{"allow": ANY_FLAW, **reading})

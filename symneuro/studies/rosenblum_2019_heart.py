@@ -16,7 +16,7 @@ from symneuro.reconstruction import coupling_functions
 from symneuro.signals import Signals
 from symneuro.studies import Claim, Picture
 
-RECORD = "an ECG and of breathing, in that order, over a few minutes of rest"
+RECORDING = "an ECG and of breathing, in that order, over a few minutes of rest"
 BREATHING_BAND = (0.1, 0.6)
 ORDER = 2
 HEADINGS = {"heart": "ecg|ekg|heart|cardi", "breathing": "rsp|resp|breath|thora|chest"}

@@ -21,7 +21,7 @@ def run():
 OF_A_RECORD = '''"""A made-up analysis."""
 from symneuro.studies import Claim
 
-RECORD = "any channel"
+RECORDING = "any channel"
 
 def run(record):
     yield Claim(record.names[0], 50, record.rate)
@@ -79,13 +79,13 @@ def test_mistakes():
 
 
 def test_a_study_of_the_users_record(record):
-    found = strict_json(run(f"reproduce --record {record} --rate 50 --columns b --json").stdout)
+    found = strict_json(run(f"reproduce --recording {record} --rate 50 --columns b --json").stdout)
     assert [(claim["claim"], claim["agrees"]) for claim in found["claims"][:2]] == [
         ("b", True),
         ("the sum", True),
     ]
-    assert studies.reproduce("a_record", record=Path(record), rate=50).claims[0].agrees
-    assert studies.reproduce("a_record", record={"c": [1, 2]}, dt=0.02).claims[0].agrees
+    assert studies.reproduce("a_record", recording=Path(record), rate=50).claims[0].agrees
+    assert studies.reproduce("a_record", recording={"c": [1, 2]}, dt=0.02).claims[0].agrees
 
 
 @pytest.mark.usefixtures("record")
@@ -93,14 +93,14 @@ def test_the_others_run_without_a_record():
     result = run("reproduce --json")
     found = strict_json(result.stdout)
     assert (result.exit_code, found["skipped"], len(found["claims"])) == (0, ["a_record"], 3)
-    assert "symneuro reproduce a_record --record FILE" in result.stderr
+    assert "symneuro reproduce a_record --recording FILE" in result.stderr
 
 
 def test_mistakes_with_a_record(record):
-    assert "needs a record of any channel" in refusal("reproduce a_record")
-    assert "Leave out --record" in refusal(f"reproduce made_up --record {record}")
-    assert "Give one with --record" in refusal("reproduce --rate 5")
-    assert "absent.csv" in refusal("reproduce --record absent.csv")
+    assert "needs a recording of any channel" in refusal("reproduce a_record")
+    assert "Leave out --recording" in refusal(f"reproduce made_up --recording {record}")
+    assert "Give one with --recording" in refusal("reproduce --rate 5")
+    assert "absent.csv" in refusal("reproduce --recording absent.csv")
     for study, options, message in [
         ("a_record", {}, "needs a record"),
         ("made_up", {"record": record}, "makes its own data"),

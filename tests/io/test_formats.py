@@ -1,6 +1,7 @@
 """Files that were written once must open for ever, and each reader says what it was given instead."""
 
 import hashlib
+import html
 import json
 import pickle
 import shutil
@@ -14,6 +15,7 @@ import xarray
 
 import symneuro as sn
 from symneuro.io import read_signals, read_spike_trains
+from symneuro.studies._gallery import write_page
 from tests.cli.running import refusal
 from tests.io.examples import CELL
 
@@ -33,7 +35,7 @@ KINDS = {
 
 
 def test_no_stored_file_was_written_anew():
-    files = [path for path in DATA.iterdir() if path.suffix in (".nc", ".npz", ".csv")]
+    files = [path for path in DATA.iterdir() if path.suffix in (".nc", ".npz", ".csv", ".json")]
     assert {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in files} == CHECKSUMS
 
 
@@ -58,6 +60,14 @@ def test_a_stored_reconstruction_opens_whole(name):
     assert list(result.nodes) == document["values"]["nodes"]["tuple"]
     assert result.method in repr(result)
     assert result.links()
+
+
+def test_a_stored_study_comes_onto_the_page_whole(tmp_path):
+    stored = json.loads(Path(shutil.copy(DATA / "study_1.json", tmp_path)).read_bytes())
+    write_page(tmp_path, {})
+    page = html.unescape((tmp_path / "index.html").read_text(encoding="utf-8"))
+    assert stored["claims"]
+    assert [claim for claim in stored["claims"] if claim["claim"] not in page] == []
 
 
 def test_a_stored_sweep_opens_whole():

@@ -26,7 +26,7 @@ def made_up(swing):
 
 
 def test_a_known_coupling_is_measured():
-    claims = reproduce(HEART, record=made_up(0.06), rate=200).claims
+    claims = reproduce(HEART, recording=made_up(0.06), rate=200).claims
     assert all(claim.agrees for claim in claims)
     # A beat averages the forcing over its length.
     assert claims[2].measured == pytest.approx(0.06 / np.sqrt(2) * np.sinc(0.23 / 1.2), rel=0.05)
@@ -34,7 +34,7 @@ def test_a_known_coupling_is_measured():
 
 def test_breathing_that_only_moves_the_baseline_is_no_coupling():
     with pytest.warns(sn.SymneuroWarning, match="No coupling is detected"):
-        claims = reproduce(HEART, record=made_up(0), rate=200).claims
+        claims = reproduce(HEART, recording=made_up(0), rate=200).claims
     assert not claims[0].agrees
 
 
@@ -53,7 +53,7 @@ def test_records_that_will_not_do():
         ({**record, "third": record["belt"]}, {"rate": 200}, "--columns"),
     ]:
         with pytest.raises(sn.SymneuroError, match=message):
-            reproduce(HEART, record=given, **options)
+            reproduce(HEART, recording=given, **options)
 
 
 def test_only_the_phase_from_one_signal_misses_the_winfree_form():

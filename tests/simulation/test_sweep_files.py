@@ -102,7 +102,7 @@ def test_other_files_are_refused_and_left(saved, tmp_path):
     path.write_bytes(saved)
     with h5py.File(path, "r+") as file:
         file.attrs["symneuro_sweep_format_version"] = 2
-    with pytest.raises(sn.SymneuroError, match="format version 2.*Upgrade"):
+    with pytest.raises(sn.SymneuroError, match=r"format version 2.*Upgrade"):
         sn.sweep(**USUAL, output=path)
 
 
