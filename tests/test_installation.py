@@ -16,7 +16,7 @@ from symneuro.cli import main
 
 ROOT = Path(__file__).resolve().parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-EXTRAS = [name for name in PROJECT["optional-dependencies"] if name not in ("test", "dev")]
+EXTRAS = [name for name in PROJECT["optional-dependencies"] if name not in ("test", "docs", "dev")]
 TOP_LEVEL = {"LICENSE", "README.md", "pyproject.toml", "docs", "generated", "models", "symneuro", "tests"}
 
 OWN_MODEL = """

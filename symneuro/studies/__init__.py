@@ -1,6 +1,6 @@
 """Published experiments, run again: one a file in this folder, written with the public interface only.
 
-A study's docstring starts with its title, and its function `run()` yields `Claim`s and `Picture`s.
+A study's docstring starts with its title, and its function `run()` yields each `Claim` and `Picture`.
 The results of `symneuro.attend`, the application of one paper, are here too.
 """
 
