@@ -40,7 +40,7 @@ def test_breathing_that_only_moves_the_baseline_is_no_coupling():
 
 @pytest.mark.skipif(not REST.exists(), reason="NeuroKit's resting record is absent")
 def test_breathing_drives_a_real_heart():
-    claims = strict_json(run(f"reproduce {HEART} --record {REST} --rate 100 --json").stdout)["claims"]
+    claims = strict_json(run(f"reproduce {HEART} --recording {REST} --rate 100 --json").stdout)["claims"]
     assert [claim["agrees"] for claim in claims] == [True] * 6
     assert 0.03 < claims[2]["measured"] < 0.05
 
