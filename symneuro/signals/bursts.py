@@ -103,12 +103,19 @@ def find_bursts(
 
 def suggested_gap(train: Reals) -> float:
     """The interval that parts the short from the long ones, or NaN if there are no two such groups."""
-    logs = np.sort(np.log(np.diff(train)))
-    if len(logs) < 4:
+    intervals = np.diff(train)
+    if len(intervals) < 4:
         return math.nan
-    cut = _between_humps(logs)
-    cut = _at_a_step(logs) if cut is None else cut
-    return math.nan if cut is None else math.exp((logs[cut] + logs[cut + 1]) / 2)
+    # The fast spikes with which an adapting cell starts can fill the valley between the two groups.
+    settled = intervals[train[1:] > (train[0] + train[-1]) / 2]
+    for sample, rule in ((intervals, _between_humps), (intervals, _at_a_step), (settled, _between_humps)):
+        logs = np.sort(np.log(sample))
+        if len(logs) >= 4 and (cut := rule(logs)) is not None:
+            gap = math.exp((logs[cut] + logs[cut + 1]) / 2)
+            # A train that only slows down or speeds up passes any gap once. Bursts come back.
+            if np.count_nonzero(np.diff(intervals > gap)) > 1:
+                return gap
+    return math.nan
 
 
 def _at_a_step(logs: Reals) -> int | None:

@@ -233,3 +233,17 @@ def test_cells_are_drawn_with_the_parameter_that_tells_them_apart():
         labels = trains[1:].plot().axes[0].get_yticklabels()
         assert [label.get_text() for label in labels] == ["I = 10", "I = 20"]
     pyplot.close("all")
+
+
+ADAPTING = np.geomspace(14, 70, 70)
+
+
+@pytest.mark.parametrize("intervals", [[*ADAPTING, *[240] * 150], [*[240] * 150, *ADAPTING]])
+def test_a_train_that_changes_its_pace_once_has_no_bursts(intervals):
+    with pytest.warns(SymneuroWarning, match="No bursts"):
+        assert find_bursts(np.cumsum(intervals)).counts.tolist() == [0]
+
+
+def test_the_fast_start_of_an_adapting_cell_hides_no_bursts():
+    found = find_bursts(np.cumsum([*ADAPTING, *[800, 74, 86, 104, 143] * 30]))
+    assert found.sizes[0].tolist() == [70] + [5] * 30
