@@ -107,7 +107,10 @@ def observe(
     if as_json:
         print_json(found.to_dict())
     else:
-        print_blocks(repr(found))
+        is_every_state = not measure and len(found.sensors) > 1
+        print_blocks(
+            repr(found), "To compare only what you can record, name each with --measure." * is_every_state
+        )
 
 
 def _spelled(texts: tuple[str, ...], request: Request) -> tuple[str, ...]:

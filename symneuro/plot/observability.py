@@ -71,6 +71,7 @@ def _draw_deltas(report: ObservabilityReport, series: dict[str, NDArray[np.float
             f"from {name}: δ = {wording.delta_text(report.sensors[name])}", size="medium", **_PLAIN
         )
         axes.set_xlabel(across[0], **_PLAIN)
+        axes.tick_params(labelbottom=True)
     for axes in panels[:, 0]:
         axes.set_ylabel(up[0], **_PLAIN)
     for axes in panels.flat[len(series) :]:

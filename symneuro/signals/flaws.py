@@ -59,7 +59,7 @@ def _what_is_missing(signals: Signals) -> str:
     )
     return (
         f"Channel {signals.names[column]!r} is {signals.values[row, column]} at sample {row} "
-        f"({_moment(signals, int(row))}). Of {len(signals)} values, there are missing "
+        f"({_moment(signals, int(row))}). Missing of {len(signals)} samples: "
         f"{_tally(signals.names, lost.sum(axis=0))}. {fix}."
     )
 

@@ -103,8 +103,8 @@ def test_mistakes_with_a_record(record):
     assert "absent.csv" in refusal("reproduce --recording absent.csv")
     for study, options, message in [
         ("a_record", {}, "needs a record"),
-        ("made_up", {"record": record}, "makes its own data"),
-        ("a_record", {"record": record, "rat": 5}, "Did you mean 'rate'"),
+        ("made_up", {"recording": record}, "makes its own data"),
+        ("a_record", {"recording": record, "rat": 5}, "Did you mean 'rate'"),
     ]:
         with pytest.raises(SymneuroError, match=message):
             studies.reproduce(study, **options)
