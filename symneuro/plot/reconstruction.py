@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -15,6 +16,7 @@ from symneuro.reconstruction.result import Reconstruction
 from symneuro.reconstruction.scoring import Score
 
 _MOST_NAMED = 20
+_MOST_MARKED = 50
 _MOST_ARROWS = 150
 _MOST_UNKNOWN_ARROWS = 30
 _UNKNOWN, _POSITIVE, _NEGATIVE, _UNSIGNED = "0.6", "#b2182b", "#2166ac", "#08519c"
@@ -23,14 +25,14 @@ _UNKNOWN, _POSITIVE, _NEGATIVE, _UNSIGNED = "0.6", "#b2182b", "#2166ac", "#08519
 def plot_reconstruction(result: Reconstruction, selection: Selection | None = None) -> Figure:
     figure = new_figure(WIDTH + 1.5, 5)
     matrix, graph = figure.subplots(1, 2)
-    draw_matrix(result, matrix)
+    draw_matrix(result, matrix, selection)
     draw_graph(result, graph, selection)
     figure.suptitle(plain(result.method))
     return figure
 
 
-def draw_matrix(result: Reconstruction, axes: Axes) -> None:
-    """Receivers down and senders across. What is unknown is grey."""
+def draw_matrix(result: Reconstruction, axes: Axes, selection: Selection | None = None) -> None:
+    """Receivers down and senders across. What is unknown is grey, and a dot marks each link that is kept."""
     weights, size = np.where(candidates(result), result.weights, 0), len(result.nodes)
     limit = float(np.abs(weights[np.isfinite(weights)]).max(initial=0)) or 1.0
     colors = colormaps["RdBu_r" if result.signed else "Blues"].with_extremes(bad=_UNKNOWN)
@@ -50,16 +52,40 @@ def draw_matrix(result: Reconstruction, axes: Axes) -> None:
     axes.set_xticks(places, names, rotation=90 if upright else 0, fontsize="small")
     axes.set_yticks(places, names, fontsize="small")
     axes.set(xlabel="sender", ylabel="receiver")
+    keys: list[Artist] = [*_mark_links(axes, selection or select(result))]
     if np.isnan(weights).any():
-        key = Patch(color=_UNKNOWN, label="unknown")
+        keys.append(Patch(color=_UNKNOWN, label="unknown"))
+    if keys:
         axes.legend(
-            handles=[key],
+            handles=keys,
+            ncols=2,
             loc="lower right",
             bbox_to_anchor=(1, 1),
             frameon=False,
             borderaxespad=0,
             fontsize="small",
         )
+
+
+def _mark_links(axes: Axes, selection: Selection) -> list[Line2D]:
+    """Without a test every entry is kept, and in a large matrix the dots would hide the colors."""
+    size = len(selection.kept)
+    if not selection.tested or not selection.kept.any() or size > _MOST_MARKED:
+        return []
+    receivers, senders = np.nonzero(selection.kept)
+    diameter = min(70 / size, 7)
+    return axes.plot(
+        senders,
+        receivers,
+        "o",
+        markersize=diameter,
+        markerfacecolor="white",
+        markeredgecolor="black",
+        markeredgewidth=diameter / 8,
+        label="link",
+        scalex=False,
+        scaley=False,
+    )
 
 
 def _named_places(size: int, most: int) -> range:
@@ -191,7 +217,10 @@ def plot_score(score: Score) -> Figure:
     weights, errors, roc = figure.subplots(1, 3)
     free, line = score.free_scale != "none", "column" if score.free_scale == "column" else "row"
     weights.plot(score.truth.ravel(), score.rescaled.ravel(), ".", alpha=0.6, rasterized=True)
-    if free:
+    if np.isnan(score.truth + score.rescaled).all():
+        blind = score.unknown_weights == np.isfinite(score.truth).sum() > 0
+        _say_instead(weights, "every weight is unknown" if blind else "no weight to compare")
+    elif free:
         weights.axline((0, 0), slope=1, color="0.5", linewidth=0.8, zorder=0)
     weights.set(xlabel="true weight", ylabel="estimate" + f", each {line} rescaled" * free)
     weights.set_title(
@@ -204,14 +233,27 @@ def plot_score(score: Score) -> Figure:
         errors.set_yscale("log")
     errors.set(xlabel=f"{line}s, best first", ylabel="relative error")
     errors.locator_params(axis="x", integer=True)
-    errors.set_title(f"median {score.median_error:.2g}", fontsize="medium")
+    if len(known):
+        errors.set_title(f"median {score.median_error:.2g}", fontsize="medium")
+    else:
+        _say_instead(errors, f"no {line} has a true link\nwith a known weight")
 
-    roc.plot([0, 1], [0, 1], color="0.5", linewidth=0.8, linestyle="--")
-    roc.plot(*score._curve)
     roc.set(xlabel="share of absent links kept", ylabel="share of true links kept")
-    roc.set_title(
-        f"AUC {score.auc:.3f}" + f" within {line}s" * free + f", gap {score.gap:.3g}", fontsize="medium"
-    )
+    if math.isnan(score.auc):
+        _say_instead(
+            roc, "needs known weights of both\na true and an absent link" + f"\nin one {line}" * free
+        )
+    else:
+        roc.plot([0, 1], [0, 1], color="0.5", linewidth=0.8, linestyle="--")
+        roc.plot(*score._curve)
+        roc.set_title(
+            f"AUC {score.auc:.3f}" + f" within {line}s" * free + f", gap {score.gap:.3g}", fontsize="medium"
+        )
     for axes in (weights, errors, roc):
         open_frame(axes)
     return figure
+
+
+def _say_instead(axes: Axes, text: str) -> None:
+    axes.text(0.5, 0.5, text, color="0.4", ha="center", va="center", transform=axes.transAxes)
+    axes.set(xticks=[], yticks=[])

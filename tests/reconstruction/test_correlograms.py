@@ -118,11 +118,11 @@ def test_the_links_from_twins_are_unknown(trains, scatter):
     assert set(result.unknown) == {(j, i) for j in ("a", "twin") for i in result.nodes if i != j}
 
 
-@pytest.mark.parametrize("burst", [[0], [0, 0.004, 0.009]])
-def test_oscillators_are_sent_to_the_other_method(trains, burst):
+@pytest.mark.parametrize(("burst", "method"), [([0], "spikes"), ([0, 0.004, 0.009], "phases")])
+def test_oscillators_are_sent_to_the_other_method(trains, burst, method):
     clocks = np.random.default_rng(0).normal([[0.1], [0.13]], 0.005, (2, 1500)).cumsum(axis=1)
     regular = {name: np.add.outer(clock, burst).ravel() for name, clock in zip("xy", clocks, strict=True)}
-    result = with_warning(r"'x', 'y'.*from_spikes \(symneuro reconstruct spikes\)", trains | regular)
+    result = with_warning(rf"'x', 'y'.*from_{method} \(symneuro reconstruct {method}\)", trains | regular)
     assert set(result.unknown) == {("x", "y"), ("y", "x")}
 
 

@@ -148,3 +148,17 @@ def test_the_plot_masks_what_is_unknown_and_shows_names_as_text(weights):
     assert len(graph.patches) == len(result.links()) + len(result.unknown)
     result.score(np.ones((3, 3))).plot().canvas.draw()
     pyplot.close("all")
+
+
+@pytest.mark.slow
+def test_the_matrix_marks_the_links_and_a_score_of_nothing_says_so():
+    from matplotlib import pyplot
+
+    matrix = made(p_values=P_VALUES).plot().axes[0]
+    (dots,) = (line for line in matrix.lines if line.get_label() == "link")
+    assert dots.get_xydata().tolist() == [[0, 1], [2, 1], [1, 2]]
+    figure = made(np.full((3, 3), NAN)).score(np.eye(3, k=1)).plot()
+    assert [len(axes.texts) for axes in figure.axes] == [1, 1, 1]
+    assert figure.axes[0].texts[0].get_text() == "every weight is unknown"
+    assert not any("nan" in axes.get_title() for axes in figure.axes)
+    pyplot.close("all")

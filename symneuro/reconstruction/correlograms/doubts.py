@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from symneuro.declaration.values import Reals
+from symneuro.reconstruction.correlograms.beats import inflations
 from symneuro.reconstruction.correlograms.lags import LagBins
 from symneuro.reconstruction.correlograms.links import IncomingLinks
+from symneuro.reconstruction.regularity import FEWEST_SPIKES, PHASES, SPIKES, rhythm_of
 from symneuro.signals.arguments import quoted
 from symneuro.signals.containers import SpikeTrains
 
-FEWEST_SPIKES = 10
 _LEAST_EVIDENCE = 5
-_REGULAR_VARIATIONS = (0.1, 0.2)
+_MOST_INFLATION = 1.3  # Up to here, trains without links were seen to keep the test's level.
 _TWIN_SHARE = 0.9
 _MOST_NAMED_PAIRS = 3
 
@@ -58,14 +58,27 @@ def doubtful_links(
             "Nothing tells which of them acts, so the links from them are NaN. Keep one of each."
         )
 
-    regular = np.array([len(train) >= FEWEST_SPIKES and _is_regular(train, longest) for train in trains])
-    if regular.any():
-        unknown |= np.outer(regular, regular)
+    rhythms = [rhythm_of(train) for train in trains]
+    clocks = {method: np.array([one.method == method for one in rhythms]) for method in (SPIKES, PHASES)}
+    unknown |= np.outer(regular := clocks[SPIKES] | clocks[PHASES], regular)
+    cautions += [
+        f"Some units {verb} as regularly as oscillators: {units(clocks[method])}. Their correlograms have "
+        f"peaks without any link, so the links between two regular units are NaN. Use {method}, which is "
+        "made for such trains."
+        for method, verb in ((SPIKES, "fire"), (PHASES, "burst"))
+        if clocks[method].any()
+    ]
+
+    if (beating := (inflations(rhythms, bins) > _MOST_INFLATION) & others & ~unknown).any():
+        unknown |= beating
+        # Of two units, the looser is enough to blur the peaks.
+        scatters = [one.scatter for one in rhythms]
+        blurring = np.maximum.outer(scatters, scatters)[beating].min()
         cautions.append(
-            f"Some units fire as regularly as oscillators: {units(regular)}. Their correlograms have peaks "
-            "without any link, so the links between two of them are NaN. "
-            "Use from_spikes (symneuro reconstruct spikes), which is made for such trains, "
-            "or from_phases if they fire in bursts."
+            f"The units of {pairs(beating)} keep so nearly the same rhythm that their correlograms have "
+            "peaks without any link, so these links are NaN. They fire too loosely for the methods for "
+            f"oscillators. If links can be so fast, give --lags (lags=) that end below {blurring:.2g}. "
+            "Or record while their rates differ more."
         )
 
     if (scarce := (np.array([row.evidence for row in rows]) < _LEAST_EVIDENCE) & others & ~unknown).any():
@@ -82,17 +95,3 @@ def doubtful_links(
             "If links can be so slow, give longer lags with --lags (lags=)."
         )
     return unknown & others, cautions
-
-
-def _is_regular(train: Reals, longest_lag: float) -> bool:
-    """Whether the spikes, or the onsets of their bursts, come at nearly equal intervals.
-
-    A looser rhythm counts too if it keeps time to within the lags, since it then shapes the correlogram.
-    """
-    intervals = np.diff(train)
-    cycles = np.diff(train[1:][intervals > intervals.mean()])
-    return any(
-        one.std() < np.clip(longest_lag, *np.multiply(_REGULAR_VARIATIONS, one.mean()))
-        for one in (intervals, cycles)
-        if len(one) >= FEWEST_SPIKES - 1
-    )

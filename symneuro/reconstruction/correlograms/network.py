@@ -13,6 +13,7 @@ from symneuro.declaration.values import Reals
 from symneuro.errors import SymneuroError
 from symneuro.reconstruction.cautions import raised
 from symneuro.reconstruction.correlograms.lags import default_lags, lag_bins
+from symneuro.reconstruction.regularity import CORRELOGRAMS, FEWEST_SPIKES, rhythm_of
 from symneuro.reconstruction.result import Reconstruction
 from symneuro.reconstruction.rows import in_parallel
 from symneuro.signals.adapters import is_run
@@ -112,7 +113,7 @@ def from_correlograms(
     """
     # These load numba and SciPy, which a saved result does not need.
     from symneuro.reconstruction.correlograms.counts import pooled_spikes, tally_before
-    from symneuro.reconstruction.correlograms.doubts import FEWEST_SPIKES, doubtful_links
+    from symneuro.reconstruction.correlograms.doubts import doubtful_links
     from symneuro.reconstruction.correlograms.links import IncomingLinks, incoming_links
     from symneuro.reconstruction.correlograms.search import lag_search
 
@@ -128,7 +129,10 @@ def from_correlograms(
     times = [train - trains.start for train in trains]
     active = [train for train in times if len(train) >= FEWEST_SPIKES]
     lags = default_lags(trains, active, simulated=simulated) if lags is None else lags
-    bins = lag_bins(lags, jitter, np.sort(np.concatenate(times)))
+    pooled = np.sort(np.concatenate(times))
+    # The steady lags between oscillators would pass for a coarse grid, and hide the advice that they need.
+    testable = any(rhythm_of(train).method == CORRELOGRAMS for train in active)
+    bins = lag_bins(lags, jitter, pooled if testable else pooled[-1:])
     _refuse_crowding(active, bins.edges[-1])
     pool, search = pooled_spikes(times, bins), lag_search(bins.searched, bins.count)
 

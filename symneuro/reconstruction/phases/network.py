@@ -15,7 +15,7 @@ from symneuro.reconstruction.cautions import raised
 from symneuro.reconstruction.links import LEVEL, select
 from symneuro.reconstruction.phases.fits import NetworkFit
 from symneuro.reconstruction.phases.fourier import thinned
-from symneuro.reconstruction.phases.preparation import Bands, Events, Prepared, prepared
+from symneuro.reconstruction.phases.preparation import Bands, Events, Prepared, prepared, scatter_cautions
 from symneuro.reconstruction.phases.screening import cycles_of, fewest_cycles
 from symneuro.reconstruction.result import Reconstruction
 from symneuro.reconstruction.summary import described
@@ -177,6 +177,7 @@ def network_of(
             )
             fit.run(chosen)
             cautions += fit.locking.cautions(names) + _uncovered(fit, names)
+            cautions += scatter_cautions(found, names) if surrogates else []
             places = [nodes.index(name) for name in names]
             block = np.ix_(places, places)
             weights[block], p_values[block], locking[block] = fit.weights, fit.p_values, fit.locking.indices

@@ -14,6 +14,7 @@ from symneuro.errors import SymneuroError, SymneuroWarning, warn
 from symneuro.reconstruction.cautions import raised
 from symneuro.reconstruction.phases.events import burst_onsets, marked_events
 from symneuro.reconstruction.phases.waveforms import drifts, is_pulsed, mixing_cautions
+from symneuro.reconstruction.regularity import CORRELOGRAMS, rhythm_of
 from symneuro.signals.adapters import chosen, is_run, reals
 from symneuro.signals.arguments import Source, is_constant, quoted, with_values
 from symneuro.signals.bursts import Bursts
@@ -121,6 +122,26 @@ def prepared(
     found = _gathered(makers, pulsed)
     waves = [name for name in signals.names if name not in (*pulsed, *found.left_out)]
     return replace(found, cautions=(*found.cautions, *mixing_cautions(signals, waves)))
+
+
+def scatter_cautions(found: Prepared, names: Sequence[str]) -> list[str]:
+    """The test looks a cycle or more ahead, and by then a scattered train has forgotten its phase."""
+    if found.phases is None:
+        return []
+    scattered = []
+    for name in (name for name in names if name in found.from_events):
+        turns = found.phases.values[:, found.phases.names.index(name)] / math.tau
+        events = np.interp(np.arange(math.ceil(turns[0]), turns[-1]), turns, np.arange(len(turns)))
+        rhythm = rhythm_of(events)
+        if rhythm.method == CORRELOGRAMS and math.isfinite(rhythm.scatter):
+            scattered.append(name)
+    if not scattered:
+        return []
+    return [
+        f"The intervals of {quoted(scattered)} scatter by over a tenth, so a phase says little of the next "
+        "cycle and the test misses all but strong links. A link of theirs that is not found may well exist. "
+        f"For spikes, {CORRELOGRAMS} finds more."
+    ]
 
 
 def _is_ragged(data: Any) -> bool:

@@ -21,7 +21,7 @@ from symneuro.reconstruction.spikes.intervals import (
     is_irregular,
     usual_intervals,
 )
-from symneuro.reconstruction.spikes.rows import PHASES, Cause, Row, worded
+from symneuro.reconstruction.spikes.rows import PHASES, Cause, Row, referral, worded
 from symneuro.signals.adapters import chosen, reals
 from symneuro.signals.arguments import finite_number
 from symneuro.signals.containers import SpikeTrains, as_spike_trains
@@ -150,8 +150,8 @@ def from_spikes(
         train = units[place]
         if len(train) < FEWEST_PULSES:
             return Row.unknown(count, (Cause.SILENT, place))
-        if is_irregular(train):
-            return Row.unknown(count, (Cause.IRREGULAR, place))
+        if is_irregular(train) and (cause := referral(train, Cause.IRREGULAR)):
+            return Row.unknown(count, (cause, place))
         from symneuro.reconstruction.spikes.units import Receiver  # It loads numba.
 
         # One of each set of twins sends for them all.

@@ -10,10 +10,10 @@ from enum import Enum
 import numpy as np
 
 from symneuro.declaration.values import Reals
+from symneuro.reconstruction import regularity
 from symneuro.signals.arguments import quoted
 
 PHASES = math.tau * np.arange(128) / 128
-_CORRELOGRAMS = "from_correlograms (symneuro reconstruct correlogram)"
 
 
 class Cause(Enum):
@@ -21,7 +21,11 @@ class Cause(Enum):
 
     IRREGULAR = (
         "The trains of {} are too irregular for oscillators, so their inputs are NaN. "
-        f"Use {_CORRELOGRAMS}, which suits such trains, or from_phases if they fire in regular bursts."
+        f"Use {regularity.CORRELOGRAMS}, which suits such trains."
+    )
+    BURSTING = (
+        "The units {} fire in regular bursts, which a model of single spikes does not fit. "
+        f"Use {regularity.PHASES}, or give only the onsets of the bursts."
     )
     SILENT = (
         "The units {} are silent, or nearly so while others fire, so their links are NaN. "
@@ -70,7 +74,8 @@ class Cause(Enum):
     )
     SCATTERED = (
         "The intervals of {} scatter by over a tenth, more than weak pulses explain. "
-        f"Try {_CORRELOGRAMS}, which suits such trains better."
+        f"Try {regularity.CORRELOGRAMS}, which suits such trains better. For two units of nearly the same "
+        "rate, give it lags shorter than that scatter."
     )
     UNSETTLED = (
         "The iteration fits {} poorly, so their numbers cannot be trusted. "
@@ -94,6 +99,14 @@ class Row:
     def unknown(cls, count: int, *causes: tuple[Cause, int]) -> Row:
         weights, errors, p_values = np.full((3, count), np.nan)
         return cls(weights, errors, p_values, np.full(len(PHASES), np.nan), causes=list(causes))
+
+
+def referral(train: Reals, cause: Cause) -> Cause | None:
+    """What to say of a train that does not suit this method. `cause` is the one that names correlograms."""
+    if len(train) < regularity.FEWEST_SPIKES:
+        return Cause.FEW
+    causes = {regularity.CORRELOGRAMS: cause, regularity.PHASES: Cause.BURSTING}
+    return causes.get(regularity.rhythm_of(train).method)
 
 
 def worded(causes: Iterable[tuple[Cause, int]], names: Sequence[str]) -> list[str]:

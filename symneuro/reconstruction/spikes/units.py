@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from symneuro.declaration.values import Reals
+from symneuro.reconstruction.regularity import CLOCK_VARIATION
 from symneuro.reconstruction.spikes import statistics
 from symneuro.reconstruction.spikes.intervals import (
     FEWEST_PULSES,
@@ -25,11 +26,10 @@ from symneuro.reconstruction.spikes.prediction import (
     intervals_needed,
     prediction_table,
 )
-from symneuro.reconstruction.spikes.rows import PHASES, Cause, Row
+from symneuro.reconstruction.spikes.rows import PHASES, Cause, Row, referral
 
 _FALSE_ALARMS = 0.01
 _EXACT_MISFIT, _POOR_MISFIT = 0.02, 0.7
-_SCATTERED = 0.1
 _VAGUE_CURVE, _FAINT = 0.7, 0.1
 _LOBE, _LAST_PHASE = 0.25, 0.9 * math.tau
 _LATE_PHASE = 0.75 * math.tau
@@ -57,8 +57,9 @@ class Receiver:
             self._iterate(row, fit, *iteration)
         if (Cause.LOCKED, self.place) in row.causes:
             row.frequency = math.nan
-        if not row.misfit < _POOR_MISFIT and intervals.lengths.std() > _SCATTERED:
-            self._note(row, Cause.SCATTERED)
+        scattered = not row.misfit < _POOR_MISFIT and intervals.lengths.std() > CLOCK_VARIATION
+        if scattered and (cause := referral(self.train, Cause.SCATTERED)):
+            self._note(row, cause)
         return row
 
     def _note(self, row: Row, cause: Cause) -> None:

@@ -1,0 +1,60 @@
+"""How regularly a unit fires: the one rule by which each method sends trains on to another."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from symneuro.declaration.values import Reals
+
+FEWEST_SPIKES = 10
+CLOCK_VARIATION = 0.1
+
+CORRELOGRAMS = "from_correlograms (symneuro reconstruct correlogram)"
+PHASES = "from_phases (symneuro reconstruct phases)"
+SPIKES = "from_spikes (symneuro reconstruct spikes)"
+
+
+@dataclass(frozen=True, eq=False)
+class Rhythm:
+    """The spikes of a train, or the onsets of its bursts if those keep better time.
+
+    Attributes:
+        events: Their times.
+        period: Their mean interval.
+        scatter: The standard deviation of their intervals. Infinite if there are too few to tell.
+        bursting: Whether they are onsets.
+    """
+
+    events: Reals
+    period: float
+    scatter: float
+    bursting: bool
+
+    @property
+    def variation(self) -> float:
+        return self.scatter / self.period
+
+    @property
+    def method(self) -> str:
+        """The one that suits the train."""
+        if self.variation >= CLOCK_VARIATION:
+            return CORRELOGRAMS
+        return PHASES if self.bursting else SPIKES
+
+
+def rhythm_of(train: Reals) -> Rhythm:
+    spikes = _rhythm(train, bursting=False)
+    if spikes.method == SPIKES or len(train) < FEWEST_SPIKES:
+        return spikes
+    bursts = _rhythm(train[1:][np.diff(train) > spikes.period], bursting=True)
+    return bursts if bursts.variation < spikes.variation else spikes
+
+
+def _rhythm(events: Reals, *, bursting: bool) -> Rhythm:
+    intervals = np.diff(events)
+    if len(events) < FEWEST_SPIKES or not intervals.any():
+        return Rhythm(events, 1.0, math.inf, bursting)
+    return Rhythm(events, float(intervals.mean()), float(intervals.std()), bursting)
