@@ -129,7 +129,7 @@ def from_correlograms(
     times = [train - trains.start for train in trains]
     active = [train for train in times if len(train) >= FEWEST_SPIKES]
     lags = default_lags(trains, active, simulated=simulated) if lags is None else lags
-    pooled = np.sort(np.concatenate(times))
+    pooled = np.sort(np.concatenate(times), kind="stable")  # Merges the sorted trains.
     # The steady lags between oscillators would pass for a coarse grid, and hide the advice that they need.
     testable = any(rhythm_of(train).method == CORRELOGRAMS for train in active)
     bins = lag_bins(lags, jitter, pooled if testable else pooled[-1:])
