@@ -363,7 +363,7 @@ def _tidied(found: train_adapters.Trains, names: Sequence[str] | None) -> SpikeT
         if not np.isfinite(times).all():
             place = int(np.argmin(np.isfinite(times)))
             raise SymneuroError(f"Spike {place} of train {name!r} is at {times[place]}. Remove or mend it.")
-        trains.append(_read_only(np.unique(times)))
+        trains.append(_read_only(times.copy() if (times[1:] > times[:-1]).all() else np.unique(times)))
         if len(trains[-1]) < len(times):
             repeats[name] = len(times) - len(trains[-1])
     if repeats:

@@ -15,8 +15,10 @@ from symneuro.reconstruction.correlograms.lags import LagBins
 from symneuro.signals.compiled import kernel
 
 Whole = NDArray[np.intp]
+# Unsigned indices spare numba the test for negative ones.
+Places = NDArray[np.unsignedinteger]
 
-_STRIDE = 16
+_ONE, _STRIDE = np.uint64(1), np.uint64(16)
 
 
 @dataclass(frozen=True)
@@ -26,30 +28,31 @@ class PooledSpikes:
     Attributes:
         following: The place of the same unit's next spike, or the number of spikes after its last.
         totals: The number of spikes of each unit.
-        followers: For a spike of each unit, the mean number of its later ones at each distance in bins.
     """
 
     times: Reals
-    units: Whole
-    following: Whole
+    units: Places
+    following: Places
     totals: Whole
-    followers: Reals
 
 
-def pooled_spikes(trains: Sequence[Reals], bins: LagBins) -> PooledSpikes:
-    totals = np.array([len(train) for train in trains])
-    times = np.concatenate(trains)
-    order = np.argsort(times, kind="stable")
-    places = np.empty_like(order)
-    places[order] = np.arange(len(order))
-    following = np.roll(places, -1)
-    following[totals.cumsum()[totals > 0] - 1] = len(order)
-    units = np.repeat(np.arange(len(trains)), totals)
-    followers = np.array([_followers(train, bins) for train in trains])
-    return PooledSpikes(times[order], units[order], following[order], totals, followers)
+def pooled_spikes(trains: Sequence[Reals]) -> PooledSpikes:
+    totals, times = np.array([len(train) for train in trains]), np.concatenate(trains)
+    order = np.argsort(times, kind="stable")  # Merges the sorted trains.
+    units = np.repeat(np.arange(len(trains), dtype=np.uint16), totals)[order]
+    return PooledSpikes(times[order], units, _next_of_same_unit(units, len(trains)), totals)
 
 
-def _followers(train: Reals, bins: LagBins) -> Reals:
+@kernel
+def _next_of_same_unit(units: Places, count: int) -> Places:
+    following, upcoming = np.empty(len(units), np.uint64), np.full(count, len(units), np.uint64)
+    for spike in range(len(units) - 1, -1, -1):
+        following[spike], upcoming[units[spike]] = upcoming[units[spike]], spike
+    return following
+
+
+def followers_of(train: Reals, bins: LagBins) -> Reals:
+    """For a spike, the mean number of the train's later ones at each distance in bins."""
     places, found = np.floor((train + bins.zero) / bins.width), np.zeros(bins.count)
     earlier = np.arange(len(train))
     for later in range(1, len(train)):
@@ -64,7 +67,9 @@ def _followers(train: Reals, bins: LagBins) -> Reals:
 
 @dataclass(frozen=True)
 class Tally:
-    """What came before one receiver's spikes. A length is that of a jitter interval, in bins.
+    """What came before the spikes of some receivers. A length is that of a jitter interval, in bins.
+
+    The first axis runs through all senders for one receiver after another.
 
     Attributes:
         counts: Spikes by sender, length and bin.
@@ -81,22 +86,26 @@ class Tally:
     coincident: Whole
 
 
-def tally_before(receiver: Reals, pool: PooledSpikes, bins: LagBins) -> Tally:
+def tally_before(receivers: Sequence[Reals], pool: PooledSpikes, bins: LagBins) -> Tally:
     """Times count from the start of the record."""
     senders, lengths = len(pool.totals), bins.count + 1
-    counts, pairs = np.zeros((2, senders, lengths, bins.count))
-    mirror = np.zeros((senders, lengths, bins.skipped + bins.count))
-    eligible, coincident = pool.totals.copy(), np.zeros(senders, np.intp)
+    counts, pairs = np.zeros((2, len(receivers) * senders, lengths, bins.count))
+    mirror = np.zeros((len(counts), lengths, bins.skipped + bins.count))
+    eligible, coincident = np.tile(pool.totals, len(receivers)), np.zeros(len(counts), np.intp)
     spikes = pool.times, pool.units, pool.following
-    sizes = bins.first, bins.width, bins.guard(receiver), bins.zero
-    _count(receiver, spikes, sizes, (counts, pairs, mirror), eligible, coincident)
+    for place, receiver in enumerate(receivers):
+        own = slice(place * senders, (place + 1) * senders)
+        sizes = bins.first, bins.width, bins.guard(receiver), bins.zero
+        _count(
+            receiver, spikes, sizes, (counts[own], pairs[own], mirror[own]), eligible[own], coincident[own]
+        )
     return Tally(counts, pairs, mirror, eligible, coincident)
 
 
 @kernel
 def _count(
     receiver: Reals,
-    spikes: tuple[Reals, Whole, Whole],
+    spikes: tuple[Reals, Places, Places],
     sizes: tuple[float, float, float, float],
     tables: tuple[Reals, Reals, Reals],
     eligible: Whole,
@@ -104,39 +113,43 @@ def _count(
 ) -> None:
     (times, units, following), (first, width, guard, zero) = spikes, sizes
     counts, pairs, mirror = tables
-    spike, clear_from, total = 0, 0.0, len(times)
+    spike, clear_from, total, to_bins = np.uint64(0), 0.0, np.uint64(len(times)), 1 / width
     for fired in receiver:
         end = fired - first
         clear_bins = max(np.floor((end - clear_from) / width), 0.0)
-        length = int(min(clear_bins, counts.shape[2]))
-        clear_from, begin = end - clear_bins * width, end - length * width
+        whole_bins = min(clear_bins, counts.shape[2])
+        clear_from, begin, length = end - clear_bins * width, end - whole_bins * width, np.uint32(whole_bins)
         while spike < total and times[spike] < clear_from:
             eligible[units[spike]] -= 1
-            spike += 1
+            spike += _ONE
         while spike + _STRIDE < total and times[spike + _STRIDE] < begin:
             spike += _STRIDE
         while spike < total and times[spike] < begin:
-            spike += 1
+            spike += _ONE
 
-        while spike < total and times[spike] < end:
-            place = min(int((end - times[spike]) / width), length - 1)
+        stop = spike
+        while stop < total and times[stop] < end:
+            stop += _ONE
+        while spike < stop:
+            place = np.uint32(min((end - times[spike]) * to_bins, whole_bins - 1))
             counts[units[spike], length, place] += 1
             other = following[spike]
-            while other < total and times[other] < end:
-                pairs[units[spike], length, place - min(int((end - times[other]) / width), place)] += 1
+            while other < stop:
+                pairs[
+                    units[spike], length, place - min(np.uint32((end - times[other]) * to_bins), place)
+                ] += 1
                 other = following[other]
-            spike += 1
+            spike += _ONE
 
         other = spike
-        while other > 0 and times[other - 1] > fired - width / 2:
-            other -= 1
+        while other > 0 and times[other - _ONE] > fired - width / 2:
+            other -= _ONE
         while other < total:
-            after = (times[other] - fired + zero) / width
+            after = (times[other] - fired + zero) * to_bins
             if after >= mirror.shape[2]:
                 break
             if after >= 0:
-                mirror[units[other], length, int(after)] += 1
-            if abs(times[other] - fired) < width / 2:
-                coincident[units[other]] += 1
-            other += 1
+                mirror[units[other], length, np.uint32(after)] += 1
+            coincident[units[other]] += abs(times[other] - fired) < width / 2
+            other += _ONE
         clear_from = fired + guard

@@ -130,4 +130,5 @@ def _sampling_step(times: Reals, width: float, reach: float) -> float:
     # The spectrum gives the number of steps in each lag, and those give the step more finely.
     rough = size * resolution / (lowest + peak)
     steps = np.rint(lags / rough)
-    return float(lags @ steps / (steps @ steps))
+    # A product by BLAS would wake its threads, which then spin for longer than the whole analysis takes.
+    return float((lags * steps).sum() / (steps**2).sum())

@@ -1,4 +1,4 @@
-"""Test and measure the links into one receiver, from its tally."""
+"""Test and measure the links into receivers, from their tally."""
 
 from dataclasses import dataclass
 
@@ -38,6 +38,11 @@ class IncomingLinks:
     evidence: Reals
     late: NDArray[np.bool_]
     coincident: Whole
+
+    def split(self, receivers: int) -> list["IncomingLinks"]:
+        """The links into each receiver, from those of a tally of several."""
+        parts = (np.split(values, receivers) for values in vars(self).values())
+        return [IncomingLinks(*one) for one in zip(*parts, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -100,7 +105,7 @@ class _Contrast:
 
 def incoming_links(tally: Tally, followers: Reals, bins: LagBins, search: LagSearch) -> IncomingLinks:
     senders, lengths = np.arange(len(tally.counts)), np.arange(bins.count + 1)
-    totals, counts = tally.counts.sum(axis=2), tally.counts.sum(axis=1)
+    totals, counts = _over_bins(tally.counts), np.ones(bins.count + 1) @ tally.counts
     expected = totals @ (np.tri(bins.count + 1, bins.count, -1) / np.maximum(lengths, 1)[:, None])
 
     # A spike whose whole interval is in a window cannot leave it, and so says nothing.
@@ -153,6 +158,13 @@ def incoming_links(tally: Tally, followers: Reals, bins: LagBins, search: LagSea
     )
 
 
+def _over_bins(table: Reals, start: int = 0, stop: int | None = None) -> Reals:
+    """A sum along the last axis, as a product, since NumPy is slow to sum along a short one."""
+    chosen = np.zeros(table.shape[2])
+    chosen[start:stop] = 1
+    return (table.reshape(-1, len(chosen)) @ chosen).reshape(table.shape[:2])
+
+
 def _widened(
     best: Whole, sign: Reals, counts: Reals, expected: Reals, bins: LagBins, search: LagSearch
 ) -> Whole:
@@ -190,17 +202,17 @@ def _p_above_zero(window: _Contrast, mask: Reals, sign: Reals, mirror: Reals, bi
     dispersion, reach = np.maximum(window.dispersion, 1), mirror.shape[2]
     near = min(bins.skipped + bins.searched, reach // 2)
     rest = window.outside, (1 - window.share) * np.arange(bins.count + 1)
-    far = mirror[:, :, near:].sum(axis=2), np.full_like(window.share, reach - near)
+    far = _over_bins(mirror, near), np.full_like(window.share, reach - near)
 
     def departs(width: int, *baselines: tuple[Reals, Reals]) -> NDArray[np.bool_]:
-        spikes = mirror[:, :, :width].sum(axis=2)
+        spikes = _over_bins(mirror, 0, width)
         contrasts = [_Contrast(spikes, one, width / (width + wide), dispersion) for one, wide in baselines]
         return np.asarray(np.min([sign * one.binomial().score() for one in contrasts], 0) > _SYNCHRONY_SCORE)
 
     peaked = departs(1, rest, far) | departs(max(near // 2, 1), rest, far)
     image = np.einsum("slb,sb->sl", mirror[:, :, bins.skipped :], mask), mask.sum(axis=1, keepdims=True)
     level = (
-        np.where(peaked[:, None], mirror[:, :, 0], mirror.sum(axis=2)),
+        np.where(peaked[:, None], mirror[:, :, 0], _over_bins(mirror)),
         np.where(peaked, 1, reach)[:, None],
     )
     tails = [_against(window, *baseline).binomial().tail(sign) for baseline in (image, level)]

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_UNITS = 1000
+# Enough to hide the cost of a call to NumPy, and few enough for the tables to stay in the cache.
+_PAIRS_A_BATCH = 200
 _MOST_SPIKES_AN_INTERVAL = 50
 
 
@@ -112,7 +114,7 @@ def from_correlograms(
     0.2 True False
     """
     # These load numba and SciPy, which a saved result does not need.
-    from symneuro.reconstruction.correlograms.counts import pooled_spikes, tally_before
+    from symneuro.reconstruction.correlograms.counts import followers_of, pooled_spikes, tally_before
     from symneuro.reconstruction.correlograms.doubts import doubtful_links
     from symneuro.reconstruction.correlograms.links import IncomingLinks, incoming_links
     from symneuro.reconstruction.correlograms.search import lag_search
@@ -129,17 +131,24 @@ def from_correlograms(
     times = [train - trains.start for train in trains]
     active = [train for train in times if len(train) >= FEWEST_SPIKES]
     lags = default_lags(trains, active, simulated=simulated) if lags is None else lags
-    pooled = np.sort(np.concatenate(times), kind="stable")  # Merges the sorted trains.
+    pool = pooled_spikes(times)
     # The steady lags between oscillators would pass for a coarse grid, and hide the advice that they need.
     testable = any(rhythm_of(train).method == CORRELOGRAMS for train in active)
-    bins = lag_bins(lags, jitter, pooled if testable else pooled[-1:])
+    bins = lag_bins(lags, jitter, pool.times if testable else pool.times[-1:])
     _refuse_crowding(active, bins.edges[-1])
-    pool, search = pooled_spikes(times, bins), lag_search(bins.searched, bins.count)
+    search = lag_search(bins.searched, bins.count)
+    followers = np.array([followers_of(train, bins) for train in times])
 
-    def into(receiver: Reals) -> IncomingLinks:
-        return incoming_links(tally_before(receiver, pool, bins), pool.followers, bins, search)
+    def into(receivers: list[Reals]) -> list[IncomingLinks]:
+        tally = tally_before(receivers, pool, bins)
+        return incoming_links(tally, np.tile(followers, (len(receivers), 1)), bins, search).split(
+            len(receivers)
+        )
 
-    rows = in_parallel(into, times, "Correlograms", threads=threads, progress=progress)
+    size = max(_PAIRS_A_BATCH // len(times), 1)
+    batches = [times[first : first + size] for first in range(0, len(times), size)]
+    found = in_parallel(into, batches, "Correlograms", threads=threads, progress=progress)
+    rows = [row for batch in found for row in batch]
     unknown, cautions = doubtful_links(trains, rows, bins)
 
     def matrix(entries: list[Reals], diagonal: float = np.nan) -> Reals:
