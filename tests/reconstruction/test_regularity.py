@@ -34,6 +34,7 @@ def quietly(method, trains, **options):
 )
 @example(variation=0.15, period=0.045, ratio=1.2, burst=1, seed=0)
 @example(variation=0.12, period=0.04, ratio=1.0, burst=1, seed=0)
+@example(variation=0.09375, period=0.125, ratio=1.5, burst=1, seed=58)
 @example(variation=0.1, period=0.04, ratio=1.3, burst=3, seed=0)
 def test_no_method_sends_a_unit_to_one_that_sends_it_on(variation, period, ratio, burst, seed):
     rng = np.random.default_rng(seed)

@@ -28,6 +28,9 @@ Band: TypeAlias = tuple[float | None, float | None]
 Bands: TypeAlias = Mapping[str, Band] | Band | None
 Events: TypeAlias = str | Sequence[str] | bool | None
 
+# A node's phase, and its events if they gave it.
+Made = tuple[Signals, Reals | None]
+
 _FEWEST_CYCLES = 5
 _SAMPLES_A_CYCLE = 32
 _LEAST_COHERENCE = 0.3
@@ -44,14 +47,14 @@ class Prepared:
         phases: Those that have a phase, in the same order, or None if none has.
         left_out: The others.
         cautions: One for each cause, naming the nodes that it concerns.
-        from_events: The nodes whose phase is known only once a cycle, and interpolated in between.
+        from_events: The events of each node whose phase is known only at those, and interpolated in between.
     """
 
     nodes: tuple[str, ...]
     phases: Signals | None
     left_out: tuple[str, ...]
     cautions: tuple[str, ...]
-    from_events: tuple[str, ...]
+    from_events: Mapping[str, Reals]
 
 
 class _NoPhaseError(Exception):
@@ -114,27 +117,22 @@ def prepared(
     check(signals.names)
     pulsed = [] if not events else list(signals.names) if events is True else _named(signals, events)
     passed = _bands_by_channel(signals, bands)
-    makers: dict[str, Callable[[], Signals]] = {}
+    makers: dict[str, Callable[[], Made]] = {}
     for place, name in enumerate(signals.names):
         values = signals.values[:, place : place + 1]
         channel = replace(signals, values=values, names=(name,), units=(signals.units[place],))
         makers[name] = partial(_of_pulses if name in pulsed else _of_wave, channel, passed.get(name))
-    found = _gathered(makers, pulsed)
+    found = _gathered(makers)
     waves = [name for name in signals.names if name not in (*pulsed, *found.left_out)]
     return replace(found, cautions=(*found.cautions, *mixing_cautions(signals, waves)))
 
 
 def scatter_cautions(found: Prepared, names: Sequence[str]) -> list[str]:
     """The test looks a cycle or more ahead, and by then a scattered train has forgotten its phase."""
-    if found.phases is None:
-        return []
-    scattered = []
-    for name in (name for name in names if name in found.from_events):
-        turns = found.phases.values[:, found.phases.names.index(name)] / math.tau
-        events = np.interp(np.arange(math.ceil(turns[0]), turns[-1]), turns, np.arange(len(turns)))
-        rhythm = rhythm_of(events)
-        if rhythm.method == CORRELOGRAMS and math.isfinite(rhythm.scatter):
-            scattered.append(name)
+    rhythms = {name: rhythm_of(found.from_events[name]) for name in names if name in found.from_events}
+    scattered = [
+        name for name, one in rhythms.items() if one.method == CORRELOGRAMS and one.scatter < math.inf
+    ]
     if not scattered:
         return []
     return [
@@ -179,19 +177,20 @@ def _of_trains(trains: SpikeTrains, source: Source) -> Prepared:
     paces = [float(np.diff(train).mean()) for train in trains if len(train) > _FEWEST_CYCLES]
     step = step_from(source.get("dt"), source.get("rate")) or min(paces, default=1) / _SAMPLES_A_CYCLE
     makers = {name: partial(_of_train, trains[k : k + 1], step) for k, name in enumerate(trains.names)}
-    return _gathered(makers, trains.names)
+    return _gathered(makers)
 
 
-def _gathered(makers: Mapping[str, Callable[[], Signals]], pulsed: Sequence[str]) -> Prepared:
+def _gathered(makers: Mapping[str, Callable[[], Made]]) -> Prepared:
     """Each node by itself, so that none spoils another. A cause is a message with a gap for the names."""
     found: dict[str, Signals] = {}
+    events: dict[str, Reals | None] = {}
     causes: dict[str, list[str]] = {}
     gap = "\0"
     for name, make in makers.items():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", SymneuroWarning)
             try:
-                found[name] = make()
+                found[name], events[name] = make()
             except _NoPhaseError as flaw:
                 causes.setdefault(f"There is no phase for {gap}: {flaw}.", []).append(name)
                 continue
@@ -208,7 +207,7 @@ def _gathered(makers: Mapping[str, Callable[[], Signals]], pulsed: Sequence[str]
         phases=_joined(list(found.values())) if found else None,
         left_out=tuple(name for name in makers if name not in found),
         cautions=tuple(cause.replace(gap, quoted(names)) for cause, names in causes.items()),
-        from_events=tuple(name for name in found if name in pulsed),
+        from_events={name: times for name in found if (times := events[name]) is not None},
     )
 
 
@@ -234,7 +233,7 @@ def _joined(parts: Sequence[Signals]) -> Signals:
     return with_values(replace(latest, names=names, units=("rad",) * len(names)), values)
 
 
-def _of_train(train: SpikeTrains, step: float) -> Signals:
+def _of_train(train: SpikeTrains, step: float) -> tuple[Signals, Reals]:
     if len(train[0]) <= _FEWEST_CYCLES:
         raise _NoPhaseError(f"it has fewer than {_FEWEST_CYCLES + 1} events. Give a longer record")
     if (onsets := burst_onsets(train[0])) is not None:
@@ -242,11 +241,11 @@ def _of_train(train: SpikeTrains, step: float) -> Signals:
             f"The spikes of {train.names[0]!r} come in bursts, so each burst counts as one cycle. To choose "
             "them yourself, give what find_bursts returns."
         )
-        train = replace(train, trains=(onsets,))
-    return event_phase(train, dt=step, smooth=True)
+    cycles = train if onsets is None else replace(train, trains=(onsets,))
+    return event_phase(cycles, dt=step, smooth=True), train[0]
 
 
-def _of_pulses(channel: Signals, band: Any) -> Signals:
+def _of_pulses(channel: Signals, band: Any) -> Made:
     _check_varies(channel)
     # Counted from the first sample, the grid of the phase is that of the signals.
     train = marked_events(replace(channel, start=0.0), band)
@@ -254,8 +253,8 @@ def _of_pulses(channel: Signals, band: Any) -> Signals:
         raise _NoPhaseError(
             "it shows no steady spikes or beats. Give the times of its spikes or bursts as SpikeTrains"
         )
-    phase = _of_train(train, channel.dt)
-    return replace(phase, start=phase.start + channel.start)
+    phase, times = _of_train(train, channel.dt)
+    return replace(phase, start=phase.start + channel.start), times + channel.start
 
 
 def _check_varies(channel: Signals) -> None:
@@ -263,10 +262,10 @@ def _check_varies(channel: Signals) -> None:
         raise _NoPhaseError("it is flat. Check the channel, or leave it out with --columns (columns=)")
 
 
-def _of_wave(channel: Signals, band: Any) -> Signals:
+def _of_wave(channel: Signals, band: Any) -> Made:
     _check_varies(channel)
     if band is None and (angle := _ready(channel)) is not None:
-        return with_values(channel, angle[:, None])
+        return with_values(channel, angle[:, None]), None
     wave = channel if band is None else band_pass(channel, *band)
     spiky = band is None and is_pulsed(wave.values[:, 0])
     few = f"it makes too few cycles. {_EVENTS_FIX if spiky else 'Give a longer record, or a --band (bands=)'}"
@@ -284,7 +283,7 @@ def _of_wave(channel: Signals, band: Any) -> Signals:
     period = round(math.tau * len(angle) / (angle[-1] - angle[0]))
     if abs(np.exp(1j * (angle[period:] - angle[:-period])).mean()) < _LEAST_COHERENCE:
         raise _NoPhaseError("it has no one rhythm. Give a narrow --band (bands=) around the rhythm")
-    return protophase_to_phase(protophase)
+    return protophase_to_phase(protophase), None
 
 
 def _of_filtered(wave: Signals) -> Signals:
