@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import symneuro as sn
@@ -169,6 +169,7 @@ def test_the_number_of_units_is_limited(count):
     st.floats(0.015, 0.05),
     st.sampled_from([1e-9, 1e-4, 1e-3, 4e-3]),
 )
+@example(sizes=[3, 0, 79, 35], shortest=0.0099, jitter=0.03125, step=0.004)
 def test_any_trains_and_options_give_a_consistent_result(sizes, shortest, jitter, step):
     rng = np.random.default_rng(sizes)
     times = [np.rint(rng.uniform(0, 8, size) / step) * step for size in sizes]

@@ -99,7 +99,9 @@ class _Contrast:
         variance = (inside * (1 - share) ** 2 + outside * share**2).sum(axis=1)
         # The expected spikes keep the scale steady where the window is nearly empty.
         padded = inside + (inside + outside) * share * (surplus < 0)[:, None] + _TINY
-        scale = padded.sum(axis=1) / np.maximum((padded * (1 - share)).sum(axis=1), _TINY)
+        # A window that fills every interval has no baseline, and then no surplus to scale.
+        whole, with_baseline = padded.sum(axis=1), (padded * (1 - share)).sum(axis=1)
+        scale = whole / np.where(with_baseline > 1e-9 * whole, with_baseline, whole)
         return surplus * scale, variance * self.dispersion * scale**2
 
 
