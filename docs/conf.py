@@ -27,8 +27,10 @@ _MASKED_COLON = "\N{RATIO}"
 
 
 def _hide_constructors_of_results(app, kind, name, thing, options, signature, returns):
-    made_by_users = ("symneuro.declaration.", "symneuro.studies._claims")
-    return ("", None) if kind == "class" and not thing.__module__.startswith(made_by_users) else None
+    if kind != "class":
+        return None
+    declares = thing.__module__.startswith(("symneuro.declaration.", "symneuro.studies._claims"))
+    return None if declares and thing is not symneuro.Topology else ("", None)
 
 
 def _keep_bars(*arguments):
